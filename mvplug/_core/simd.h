@@ -1,0 +1,161 @@
+/* exp, log and rank counting over arrays. AVX2 is chosen at run time; the C library serves
+ * elsewhere, or when MVPLUG_SIMD=0. Errors stay within 2 ulp, and an element's result does not
+ * depend on its position in the array. Input and output may be the same array. */
+#ifndef MVPLUG_SIMD_H
+#define MVPLUG_SIMD_H
+
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#include <immintrin.h>
+#define MV_HAS_AVX2 1
+#define MV_AVX2 static inline __attribute__((target("avx2,fma")))
+#define MV_LANES static inline __attribute__((target("avx2,fma"), always_inline))
+#endif
+
+static int mv_vectorised = 0;
+
+/* Call once when a module is imported. */
+static inline int mv_simd_init(void) {
+#ifdef MV_HAS_AVX2
+    const char *choice = getenv("MVPLUG_SIMD");
+    mv_vectorised = !(choice && strcmp(choice, "0") == 0) && __builtin_cpu_supports("avx2") &&
+                    __builtin_cpu_supports("fma");
+#endif
+    return mv_vectorised;
+}
+
+#ifdef MV_HAS_AVX2
+#define ALL(value) _mm256_set1_pd(value)
+#define FMA _mm256_fmadd_pd
+#define WHERE(a, relation, b, yes, no) _mm256_blendv_pd(no, yes, _mm256_cmp_pd(a, b, relation))
+#define LN2_HIGH 0x1.62e42fee00000p-1 /* its product with an exponent is exact */
+#define LN2_LOW 0x1.a39ef35793c76p-33
+#define ROUNDER 0x1.8p52 /* adding it leaves the nearest integer in the low bits */
+
+MV_LANES __m256d mv_power_of_two(__m256d k) {
+    return _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_castpd_si256(k + ALL(ROUNDER + 1023)), 52));
+}
+
+/* Splits x = k ln 2 + r and returns expm1(r), from its Taylor series to r^13. */
+MV_LANES __m256d mv_reduced_expm1(__m256d x, __m256d *k) {
+    *k = _mm256_round_pd(x * ALL(1.4426950408889634), _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
+    __m256d r = FMA(*k, ALL(-LN2_LOW), FMA(*k, ALL(-LN2_HIGH), x));
+    __m256d r2 = r * r, r4 = r2 * r2;
+    __m256d low = FMA(FMA(ALL(1. / 120), r, ALL(1. / 24)), r2, FMA(ALL(1. / 6), r, ALL(.5)));
+    __m256d middle = FMA(FMA(ALL(1. / 362880), r, ALL(1. / 40320)), r2,
+                         FMA(ALL(1. / 5040), r, ALL(1. / 720)));
+    __m256d high = FMA(FMA(ALL(1. / 6227020800), r, ALL(1. / 479001600)), r2,
+                       FMA(ALL(1. / 39916800), r, ALL(1. / 3628800)));
+    return FMA(FMA(FMA(high, r4, middle), r4, low), r2, r);
+}
+
+/* min and max return their second operand for NaN, so NaN passes through. */
+MV_LANES __m256d mv_clamp(__m256d x, double low, double high) {
+    return _mm256_min_pd(ALL(high), _mm256_max_pd(ALL(low), x));
+}
+
+MV_LANES __m256d mv_exp_lanes(__m256d x) {
+    __m256d k, p = mv_reduced_expm1(mv_clamp(x, -746, 710), &k);
+    __m256d half = _mm256_floor_pd(k * ALL(.5)); /* two factors reach subnormals and infinity */
+    return (p + ALL(1)) * mv_power_of_two(half) * mv_power_of_two(k - half);
+}
+
+MV_LANES __m256d mv_expm1_lanes(__m256d x) {
+    __m256d k, p = mv_reduced_expm1(mv_clamp(x, -40, 710), &k);
+    __m256d half_scale = mv_power_of_two(k - ALL(1));
+    return WHERE(k, _CMP_EQ_OQ, ALL(0), p, FMA(half_scale, p, half_scale - ALL(.5)) * ALL(2));
+}
+
+/* x = 2^e (1 + f) with 1 + f near 1, and log(1 + f) = 2 atanh(s) for s = f / (2 + f). */
+MV_LANES __m256d mv_log_lanes(__m256d x) {
+    const int64_t root_half = 0x3fe6a09e667f3bcd, one = 0x3ff0000000000000;
+    __m256d subnormal = _mm256_cmp_pd(x, ALL(0x1p-1022), _CMP_LT_OQ);
+    __m256i bits = _mm256_castpd_si256(_mm256_blendv_pd(x, x * ALL(0x1p54), subnormal));
+    bits = _mm256_add_epi64(bits, _mm256_set1_epi64x(one - root_half));
+    __m256d e = _mm256_or_pd(_mm256_castsi256_pd(_mm256_srli_epi64(bits, 52)), ALL(0x1p52));
+    e = e - ALL(0x1p52 + 1023) - _mm256_and_pd(subnormal, ALL(54));
+    bits = _mm256_and_si256(bits, _mm256_set1_epi64x(0x000fffffffffffff));
+    __m256d f = _mm256_castsi256_pd(_mm256_add_epi64(bits, _mm256_set1_epi64x(root_half))) - ALL(1);
+    __m256d s = f / (f + ALL(2)), z = s * s, z2 = z * z, z4 = z2 * z2;
+    __m256d low = FMA(FMA(ALL(2. / 9), z, ALL(2. / 7)), z2, FMA(ALL(2. / 5), z, ALL(2. / 3)));
+    __m256d middle = FMA(FMA(ALL(2. / 17), z, ALL(2. / 15)), z2, FMA(ALL(2. / 13), z, ALL(2. / 11)));
+    __m256d series = FMA(FMA(FMA(ALL(2. / 21), z, ALL(2. / 19)), z4, middle), z4, low);
+    __m256d y = FMA(e, ALL(LN2_HIGH), f + FMA(s, FMA(series, z, -f), e * ALL(LN2_LOW)));
+    y = WHERE(x, _CMP_LT_OQ, ALL(INFINITY), y, x);
+    return WHERE(x, _CMP_LE_OQ, ALL(0), WHERE(x, _CMP_EQ_OQ, ALL(0), ALL(-INFINITY), ALL(NAN)), y);
+}
+
+MV_LANES __m256d mv_log1p_lanes(__m256d x) {
+    __m256d sum = x + ALL(1), lost = (x - (sum - ALL(1))) / sum;
+    return mv_log_lanes(sum) + _mm256_and_pd(lost, _mm256_cmp_pd(lost, lost, _CMP_ORD_Q));
+}
+
+MV_LANES __m256i mv_first_lanes(size_t count) {
+    return _mm256_cmpgt_epi64(_mm256_set1_epi64x((int64_t)count), _mm256_setr_epi64x(0, 1, 2, 3));
+}
+
+#define MV_VECTOR_LOOP(name)                                                                       \
+    MV_AVX2 void mv_##name##_avx2(size_t n, const double *x, double *y) {                          \
+        size_t i = 0;                                                                              \
+        for (; i + 4 <= n; i += 4) _mm256_storeu_pd(y + i, mv_##name##_lanes(_mm256_loadu_pd(x + i))); \
+        if (i < n) {                                                                               \
+            double rest[4];                                                                        \
+            _mm256_storeu_pd(rest, mv_##name##_lanes(_mm256_maskload_pd(x + i, mv_first_lanes(n - i)))); \
+            for (size_t j = 0; j < 3; j++)                                                         \
+                if (i + j < n) y[i + j] = rest[j];                                                 \
+        }                                                                                          \
+    }
+#define MV_PREFER_VECTOR(call) if (mv_vectorised) { call; return; }
+
+MV_AVX2 void mv_count_less_avx2(size_t n, const double *x, int32_t *less) {
+    for (size_t i = 0; i < n; i += 8) {
+        __m256d first = _mm256_maskload_pd(x + i, mv_first_lanes(n - i)), second = first;
+        if (i + 4 < n) second = _mm256_maskload_pd(x + i + 4, mv_first_lanes(n - i - 4));
+        __m256i a = _mm256_setzero_si256(), b = a;
+        for (size_t j = 0; j < n; j++) { /* a true comparison is -1 */
+            __m256d other = _mm256_broadcast_sd(x + j);
+            a = _mm256_sub_epi64(a, _mm256_castpd_si256(_mm256_cmp_pd(other, first, _CMP_LT_OQ)));
+            b = _mm256_sub_epi64(b, _mm256_castpd_si256(_mm256_cmp_pd(other, second, _CMP_LT_OQ)));
+        }
+        __m256i packed = _mm256_permutevar8x32_epi32(_mm256_or_si256(a, _mm256_slli_epi64(b, 32)),
+                                                     _mm256_setr_epi32(0, 2, 4, 6, 1, 3, 5, 7));
+        _mm256_storeu_si256((__m256i *)(less + i), packed);
+    }
+}
+#else
+#define MV_VECTOR_LOOP(name)
+#define MV_PREFER_VECTOR(call)
+#endif
+
+#define MV_ARRAY_FUNCTION(name)                                                                    \
+    MV_VECTOR_LOOP(name)                                                                           \
+    static inline void mv_##name(size_t n, const double *x, double *y) {                           \
+        MV_PREFER_VECTOR(mv_##name##_avx2(n, x, y))                                                \
+        for (size_t i = 0; i < n; i++) y[i] = name(x[i]);                                          \
+    }
+
+MV_ARRAY_FUNCTION(exp)
+MV_ARRAY_FUNCTION(expm1)
+MV_ARRAY_FUNCTION(log)
+MV_ARRAY_FUNCTION(log1p)
+
+/* less[i] = how many x are below x[i]; `less` has room for n + 7. Quadratic but free of
+ * branches, which beats any sort on short records. */
+static inline void mv_count_less(size_t n, const double *x, int32_t *less) {
+    MV_PREFER_VECTOR(mv_count_less_avx2(n, x, less))
+    for (size_t i = 0; i < n; i++) {
+        int32_t count = 0;
+        for (size_t j = 0; j < n; j++) count += x[j] < x[i];
+        less[i] = count;
+    }
+}
+
+#undef ALL
+#undef FMA
+#undef WHERE
+#endif

@@ -1,0 +1,25 @@
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mvplug._core.capsules import Kernel
+
+def trace(
+    function: Callable[[np.ndarray, np.ndarray, np.ndarray], Any],
+    depths: Any,
+    directions: Any,
+    offsets: Any,
+    complement: bool,
+    tolerance: float,
+) -> tuple[np.ndarray, np.ndarray]: ...
+def trace_compiled(
+    kernel: Kernel,
+    params: Any,
+    above: int,
+    depths: Any,
+    directions: Any,
+    offsets: Any,
+    complement: bool,
+    tolerance: float,
+) -> tuple[np.ndarray, np.ndarray]: ...
