@@ -35,9 +35,7 @@ def check_count(value: Any, what: str, least: int = 1) -> int:
     return int(value)
 
 
-def check_number(
-    value: Any, what: str, above: float = -math.inf, below: float = math.inf
-) -> float:
+def check_number(value: Any, what: str, above: float = -math.inf, below: float = math.inf) -> float:
     """`value` as one finite number strictly between the bounds."""
     try:
         number = float(value)

@@ -1,0 +1,141 @@
+"""Dual numbers: exact derivatives of formulas written with NumPy. Nest them for higher orders."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+# The derivative of y = f(x), by ufunc name; SciPy's special functions are ufuncs too.
+_SLOPES: dict[str, Callable[[Any, Any], Any]] = {
+    "negative": lambda x, y: -1.0,
+    "positive": lambda x, y: 1.0,
+    "absolute": lambda x, y: np.sign(x),
+    "square": lambda x, y: 2 * x,
+    "sqrt": lambda x, y: 0.5 / y,
+    "cbrt": lambda x, y: y / (3 * x),
+    "reciprocal": lambda x, y: -y * y,
+    "exp": lambda x, y: y,
+    "expm1": lambda x, y: np.exp(x),
+    "log": lambda x, y: 1 / x,
+    "log1p": lambda x, y: 1 / (1 + x),
+    "sin": lambda x, y: np.cos(x),
+    "cos": lambda x, y: -np.sin(x),
+    "tan": lambda x, y: 1 + y * y,
+    "arctan": lambda x, y: 1 / (1 + x * x),
+    "sinh": lambda x, y: np.cosh(x),
+    "cosh": lambda x, y: np.sinh(x),
+    "tanh": lambda x, y: 1 / np.cosh(x) ** 2,
+    "arcsinh": lambda x, y: 1 / np.sqrt(1 + x * x),
+    "erf": lambda x, y: 2 / math.sqrt(math.pi) * np.exp(-x * x),
+    "erfc": lambda x, y: -2 / math.sqrt(math.pi) * np.exp(-x * x),
+    "ndtr": lambda x, y: np.exp(-0.5 * x * x) / _ROOT_TWO_PI,
+    "log_ndtr": lambda x, y: np.exp(-0.5 * x * x - y) / _ROOT_TWO_PI,
+    "ndtri": lambda x, y: _ROOT_TWO_PI * np.exp(0.5 * y * y),
+}
+# The derivatives of y = f(a, b) by a and by b, each times that argument's slope s.
+_PARTIALS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
+    "add": (lambda a, b, y, s: s, lambda a, b, y, s: s),
+    "subtract": (lambda a, b, y, s: s, lambda a, b, y, s: -s),
+    "multiply": (lambda a, b, y, s: s * b, lambda a, b, y, s: s * a),
+    "divide": (lambda a, b, y, s: s / b, lambda a, b, y, s: -(s / b) * y),
+    "power": (lambda a, b, y, s: b * a ** (b - 1) * s, lambda a, b, y, s: y * np.log(a) * s),
+    "logaddexp": (lambda a, b, y, s: s * np.exp(a - y), lambda a, b, y, s: s * np.exp(b - y)),
+    "hypot": (lambda a, b, y, s: s * a / y, lambda a, b, y, s: s * b / y),
+}
+_STEPS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal", "sign"}
+_STEPS |= {"isnan", "isinf", "isfinite"}
+_OF_VALUE = {"shape", "ndim", "zeros_like", "ones_like", "full_like"}
+
+
+class Dual(NDArrayOperatorsMixin):
+    """An array and its derivative. An operation with no rule here raises TypeError."""
+
+    __slots__ = ("shape", "slope", "value")
+
+    def __init__(self, value: Any, slope: Any) -> None:
+        self.shape: tuple[int, ...] = value.shape
+        self.value = value
+        self.slope = slope if np.shape(slope) == self.shape else slope + np.zeros(self.shape)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> "Dual":
+        return Dual(self.value[index], self.slope[index])
+
+    def __array__(self, *args: Any, **kwargs: Any) -> Any:
+        raise TypeError("converting to an array would lose the derivative")
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        name = ufunc.__name__
+        if method != "__call__" or options:
+            return NotImplemented
+        if name in ("maximum", "minimum"):
+            # On a tie they pick different arguments, so together they still make a smooth formula.
+            a, b = inputs if name == "maximum" else inputs[::-1]
+            return np.where(inputs[0] >= inputs[1], a, b)
+        values = [value_of(x) for x in inputs]
+        y = ufunc(*values)
+        if name in _STEPS:
+            return y
+        if name in _SLOPES:
+            return Dual(y, _SLOPES[name](self.value, y) * self.slope)
+        if name in _PARTIALS:
+            pairs = zip(_PARTIALS[name], inputs, strict=True)
+            terms = [rule(*values, y, x.slope) for rule, x in pairs if isinstance(x, Dual)]
+            return Dual(y, reduce(np.add, terms))
+        return NotImplemented
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        name, (first, *rest) = function.__name__, args
+        if name == "shape":
+            return self.shape
+        if name in _OF_VALUE:
+            return function(value_of(first), *rest, **options)
+        if name in ("sum", "prod", "min", "max", "clip"):
+            return getattr(first, name)(*rest, **options)
+        if name == "where":
+            parts = [function(first, *map(part, rest)) for part in (value_of, slope_of)]
+        elif name == "stack":
+            parts = [function([*map(p, first)], *rest, **options) for p in (value_of, slope_of)]
+        elif name == "moveaxis":
+            parts = [function(part(first), *rest, **options) for part in (value_of, slope_of)]
+        else:
+            return NotImplemented
+        return Dual(*parts)
+
+    def _fold(self, operation: Any, axis: int) -> Any:
+        return reduce(operation, np.moveaxis(self, axis, 0))  # type: ignore[call-overload]
+
+    def sum(self, axis: int) -> Any:
+        return self._fold(np.add, axis)
+
+    def prod(self, axis: int) -> Any:
+        return self._fold(np.multiply, axis)
+
+    def min(self, axis: int) -> Any:
+        return self._fold(np.minimum, axis)
+
+    def max(self, axis: int) -> Any:
+        return self._fold(np.maximum, axis)
+
+    def clip(self, low: Any, high: Any) -> Any:
+        raised = self if low is None else np.maximum(self, low)
+        return raised if high is None else np.minimum(raised, high)
+
+
+def value_of(x: Any) -> Any:
+    return x.value if isinstance(x, Dual) else x
+
+
+def slope_of(x: Any) -> Any:
+    return x.slope if isinstance(x, Dual) else np.zeros(np.shape(x))

@@ -1,0 +1,3 @@
+"""The built-in copula families."""
+
+COPULAS: list[type] = []

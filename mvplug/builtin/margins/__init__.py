@@ -1,0 +1,3 @@
+"""The built-in marginal laws."""
+
+MARGINS: list[type] = []

@@ -1,0 +1,1 @@
+"""Statistics of a sample that assume no model."""

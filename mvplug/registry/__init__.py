@@ -1,0 +1,1 @@
+"""Hook specifications, discovery of plugins, and look-up by name."""

@@ -1,0 +1,201 @@
+"""What is registered, by whom, and look-up by name."""
+
+import importlib
+import os
+import re
+import threading
+from collections.abc import Callable
+from importlib import metadata
+from types import ModuleType
+from typing import Any
+
+import attrs
+
+from mvplug._base.checks import suggestions
+from mvplug._base.errors import InputError, PluginError, warn
+from mvplug._base.family import Family
+from mvplug._base.formulas import providers
+from mvplug.registry import files
+from mvplug.registry.criteria import Criterion, Norm, Weight
+from mvplug.registry.loading import KINDS, check_item, collect
+
+BUILT_IN = "mvplug"
+LOCAL = "local"
+
+
+@attrs.frozen
+class Plugin:
+    """One source of families, weights and norms. `status` is loaded, failed or disabled."""
+
+    name: str
+    version: str | None
+    source: str
+    status: str
+    error: str | None = None
+    _items: tuple[Any, ...] = attrs.field(default=(), repr=False)
+    _alias: str | None = attrs.field(default=None, repr=False)  # the entry point's name
+
+    @property
+    def provides(self) -> dict[str, list[str]]:
+        """The names that it registered, by kind."""
+        return {f"{k}s": [item.name for item in self._items if item.kind == k] for k in KINDS}
+
+    def _answers_to(self, provider: str) -> bool:
+        return _normalised(provider) in (_normalised(self.name), _normalised(self._alias or ""))
+
+
+_lock = threading.RLock()
+_plugins: list[Plugin] = []
+_index: dict[tuple[str, str], list[tuple[Plugin, Any]]] = {}
+
+
+def plugins() -> list[Plugin]:
+    """Every plugin found, the built-ins first, with what it provides or why it failed."""
+    with _lock:
+        if not _plugins:
+            _discover()
+        return list(_plugins)
+
+
+def register(*additions: Any) -> None:
+    """Register family classes, weights, norms, modules with hooks, or paths of such .py files.
+
+    Classes, weights and norms get the provider `local`. Registering one again replaces the
+    earlier one of its name, so a notebook cell can be run twice.
+    """
+    for addition in additions:
+        plugins()
+        if isinstance(addition, str | os.PathLike):
+            files.load(addition)
+            continue
+        try:
+            if isinstance(addition, ModuleType):
+                _register_module(addition)
+            else:
+                check_item(addition)
+                key = (addition.kind, addition.name)
+                kept = [i for p in plugins() if p.source == LOCAL for i in p._items]
+                kept = [item for item in kept if (item.kind, item.name) != key]
+                _add(Plugin(LOCAL, None, LOCAL, "loaded"), [*kept, addition])
+        except Exception as error:
+            subject = getattr(addition, "__file__", None) or "this"
+            raise PluginError(f"Cannot register {subject}: {_reason(error)}.") from error
+
+
+def lookup(kind: str, name: Any) -> Any:
+    """The class, weight or norm registered as `name` or `provider:name`."""
+    if not isinstance(name, str):
+        raise InputError(f"Expected the name of a {kind}, not {name!r}.")
+    provider, _, plain = name.rpartition(":")
+    with _lock:
+        known = plugins()
+        offers = _index.get((kind, plain), [])
+    found = [(p, item) for p, item in offers if not provider or p._answers_to(provider)]
+    if len(found) == 1:
+        return found[0][1]
+    if offers:
+        choices = " or ".join(f"'{p.name}:{plain}'" for p, _ in offers)
+        problem = "has several providers" if found else f"does not come from {provider}"
+        raise InputError(f"The {kind} {plain!r} {problem}. Write {choices}.")
+    absent = [f"{p.name} ({p.status})" for p in known if p.status != "loaded"]
+    note = f" Plugins not loaded: {', '.join(absent)}; see `mvplug plugins`." if absent else ""
+    raise InputError(f"Unknown {kind} {name!r}. {suggestions(plain, names(kind))}{note}")
+
+
+def names(kind: str) -> list[str]:
+    """A name for everything registered of this kind; `provider:name` where there is a clash."""
+    with _lock:
+        plugins()
+        return [
+            name if len(offers) == 1 else f"{plugin.name}:{name}"
+            for (its_kind, name), offers in _index.items()
+            for plugin, _ in offers
+            if its_kind == kind
+        ]
+
+
+def provider_of(family: type[Family]) -> str | None:
+    """The name of the plugin that registered this class, if one did."""
+    plugins()
+    return providers.get(family)
+
+
+def weight(name: str | Weight | Callable[..., Any], /, **options: Any) -> Weight:
+    """The weight function of this name, with its options set."""
+    return _criterion(Weight, name, options)
+
+
+def norm(name: str | Norm | Callable[..., Any], /, **options: Any) -> Norm:
+    """The matrix norm of this name, with its options set."""
+    return _criterion(Norm, name, options)
+
+
+def _criterion(cls: Any, spec: Any, options: dict[str, Any]) -> Any:
+    if not isinstance(spec, cls):
+        if callable(spec):
+            spec = cls(getattr(spec, "__name__", "custom").replace("<lambda>", "custom"), spec)
+        else:
+            spec = lookup(cls.kind, spec)
+    return spec.with_options(**options)
+
+
+def _discover() -> None:
+    # pluggy's own loader stops at the first import error and skips repeated names silently.
+    builtin = importlib.import_module("mvplug.builtin")
+    _add(Plugin(BUILT_IN, _own_version(), builtin.__name__, "loaded"), collect(builtin))
+    allowed = os.environ.get("MVPLUG_PLUGINS")
+    chosen = [name.strip() for name in (allowed or "").split(",") if name.strip()]
+    for point in sorted(metadata.entry_points(group="mvplug"), key=lambda p: (p.name, p.value)):
+        name, version = (point.dist.name, point.dist.version) if point.dist else (point.name, None)
+        plugin = Plugin(name, version, point.value, "loaded", alias=point.name)
+        if allowed is not None and not any(map(plugin._answers_to, chosen)):
+            _add(attrs.evolve(plugin, status="disabled", error="not in MVPLUG_PLUGINS"), [])
+            continue
+        try:
+            items = collect(point.load())
+        except (Exception, SystemExit) as error:
+            _add(attrs.evolve(plugin, status="failed", error=_reason(error)), [])
+        else:
+            _add(plugin, items)
+    for plugin in _plugins:  # last, so that turning warnings into errors cannot cut discovery short
+        if plugin.status == "failed":
+            warn(f"Plugin {plugin.name} was skipped: {plugin.error}. Update or uninstall it.")
+
+
+def _register_module(module: ModuleType) -> None:
+    if any(p.source == module.__name__ and p.version and p._items for p in plugins()):
+        return  # installed, and loaded already
+    path = files.path_of(module.__name__)
+    name, source = (path.stem, str(path)) if path else (module.__name__, module.__name__)
+    _add(Plugin(name, None, source, "loaded"), collect(module))
+
+
+def _add(plugin: Plugin, items: list[Any]) -> None:
+    items = [i._changed(provider=plugin.name) if isinstance(i, Criterion) else i for i in items]
+    with _lock:
+        _plugins[:] = [p for p in _plugins if (p.name, p.source) != (plugin.name, plugin.source)]
+        _plugins.append(attrs.evolve(plugin, items=tuple(items)))
+        _index.clear()
+        for known in _plugins:
+            for item in known._items:
+                offers = _index.setdefault((item.kind, item.name), [])
+                if all(item is not earlier for _, earlier in offers):
+                    offers.append((known, item))
+                    if isinstance(item, type):
+                        providers.setdefault(item, known.name)
+
+
+def _own_version() -> str | None:
+    try:
+        return metadata.version("mvplug")
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _reason(error: BaseException) -> str:
+    text = str(error) if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
+    return text.rstrip(".")
+
+
+def _normalised(name: str) -> str:
+    return re.sub(r"[-_.]+", "-", name).lower()
