@@ -3,3 +3,13 @@ from ._base.errors import InputError as InputError
 from ._base.errors import MvplugError as MvplugError
 from ._base.errors import MvplugWarning as MvplugWarning
 from ._base.errors import PluginError as PluginError
+from ._base.parameters import parameter as parameter
+from .empirical.lcomoments import lcomoments as lcomoments
+from .empirical.ranks import ranks as ranks
+from .registry.catalogue import norm as norm
+from .registry.catalogue import plugins as plugins
+from .registry.catalogue import register as register
+from .registry.catalogue import weight as weight
+from .registry.criteria import Norm as Norm
+from .registry.criteria import Weight as Weight
+from .registry.hooks import hookimpl as hookimpl
