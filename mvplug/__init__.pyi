@@ -4,6 +4,12 @@ from ._base.errors import MvplugError as MvplugError
 from ._base.errors import MvplugWarning as MvplugWarning
 from ._base.errors import PluginError as PluginError
 from ._base.parameters import parameter as parameter
+from .copulas.archimedean import Archimedean as Archimedean
+from .copulas.base import Copula as Copula
+from .copulas.compiled import Kernels as Kernels
+from .copulas.extreme_value import ExtremeValue as ExtremeValue
+from .copulas.named import copula as copula
+from .copulas.product import product as product
 from .empirical.lcomoments import lcomoments as lcomoments
 from .empirical.ranks import ranks as ranks
 from .registry.catalogue import norm as norm
