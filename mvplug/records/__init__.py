@@ -1,0 +1,1 @@
+"""Reading tables and gauge files, and extracting events from records of flow."""

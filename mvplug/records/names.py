@@ -1,0 +1,61 @@
+"""What a column holds, going by its heading."""
+
+import functools
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from mvplug._base.checks import suggestions
+from mvplug._base.errors import InputError
+from mvplug.records.units import split_unit
+
+_PATTERNS = {
+    "site": r"(site|station|stn|gauge|gage|basin|catchment)_?(no|id|number|num|code)?|staid|id"
+    r"|monitoring_location_id",
+    "date": r"date|dates|date_?time|time_?stamp|datum|fecha|yyyy_mm_dd|(peak|obs)_date|date_.*",
+    "time": r"time|heure|hh_mm",
+    "year": r"year|yr|yyyy|water_?year|wy|annee|an|jahr|ano",
+    "month": r"month|mon|mnth|mo|mm|mois|monat|mes",
+    "day": r"day|dy|dd|jour|tag|dia",
+    "hour": r"hour|hr|hh",
+    "minute": r"minute",
+    "flag": r"(.*_)?(flags?|cd|qc|qcode|code|quality|qualifiers?|sym|symbol(_.*)?|remarks?"
+    r"|remarque|notes?|comments?|status)",
+    "label": r"(.*_)?(name|nom|unit|units)|river",
+    "peak": r"peak|(annual_)?peak_(flow|discharge|va|q)(_.*)?|amax|annual_max(imum)?",
+    "volume": r"volume",
+    "duration": r"duration",
+    "flow": r"(.*_)?(flows?|discharge|streamflow|debit|abfluss|durchfluss|caudal|q|qobs)(_.*)?"
+    r"|value|valeur",
+}
+_ROLE = re.compile("|".join(f"(?P<{role}>{pattern})" for role, pattern in _PATTERNS.items()))
+QUANTITIES = ("peak", "volume", "duration", "flow")
+
+
+def key(name: str) -> str:
+    """`name` without case, accents, spaces and punctuation."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return re.sub(r"[\W_]+", "_", bare).strip("_")
+
+
+@functools.lru_cache(maxsize=1024)
+def _role(heading: str) -> str | None:
+    match = _ROLE.fullmatch(key(split_unit(heading.strip())[0]))
+    return match.lastgroup if match else None
+
+
+def role(heading: str) -> str | None:
+    """One of site, date, year, flag, flow, ..., or None for a heading that says nothing known."""
+    return _role(heading) if len(heading) <= 60 else None
+
+
+def find_column(wanted: str, names: Sequence[str], source: str) -> int:
+    """The position of the column that the user means: the exact name first, then looser ones."""
+    for form in (str.strip, key, lambda name: key(split_unit(name.strip())[0])):
+        found = [j for j, name in enumerate(names) if form(name) == form(wanted)]
+        if len(found) > 1:
+            raise InputError(f"{source} has {len(found)} columns named {wanted!r}. Rename them.")
+        if found:
+            return found[0]
+    raise InputError(f"{source} has no column {wanted!r}. {suggestions(wanted, names[:50])}")

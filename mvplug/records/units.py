@@ -1,0 +1,76 @@
+"""The spellings of units, and conversion between units of flow."""
+
+import re
+import unicodedata
+
+from mvplug._base.errors import InputError
+
+_CUBIC_METRES_PER_SECOND = {
+    "m3/s": 1.0,
+    "ft3/s": 0.3048**3,
+    "L/s": 1e-3,
+    "ML/day": 1e3 / 86400,
+    "m3/day": 1 / 86400,
+}
+_SPELLINGS = {
+    "m3/s": "m3/s m3s m3s-1 m3/sec cms cumec cumecs cubicmetrespersecond cubicmeterspersecond",
+    "ft3/s": "ft3/s ft3s ft3s-1 ft3/sec cfs cusec cusecs cubicfeetpersecond",
+    "L/s": "l/s ls-1 lps",
+    "ML/day": "ml/day ml/d mld mld-1",
+    "m3/day": "m3/day m3/d",
+    "mm/day": "mm/day mm/d mmd-1",
+}
+_STANDARD = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_SIMPLE = r"(?:[kchdm]?m|ft|in|mi|ml|gl|l|ha|acre|af|s|h|hours?|d|days?|jours?|yr|years?|kg|mg|cfs)"
+_UNIT = re.compile(rf"(?:10\d? ?)?{_SIMPLE}-?\d?(?:[ /*·.x-]+{_SIMPLE}-?\d?)*|%|°c?|deg(?:rees)?")
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_PER_DAY = "*day"
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().replace("^", "").replace("−", "-").strip()
+
+
+def standard_unit(text: str) -> str | None:
+    """The usual spelling of a unit, or None if `text` is not one."""
+    text = text.strip(" ()[]")
+    plain = _plain(text)
+    if len(plain) > 40:
+        return None
+    return _STANDARD.get(re.sub(r"[ ._]", "", plain)) or (text if _UNIT.fullmatch(plain) else None)
+
+
+def split_unit(heading: str) -> tuple[str, str | None]:
+    """The name and the unit in "Q (m³/s)", "Q [cfs]" or "flow_cfs"."""
+    if len(heading) > 200:
+        return heading, None
+    if (match := _BRACKETED.fullmatch(heading)) and match[1] and (unit := standard_unit(match[2])):
+        return match[1], unit
+    for gap in re.finditer(r"[ _,]+|^", heading):
+        if unit := _STANDARD.get(re.sub(r"[ _]", "", _plain(heading[gap.end() :]))):
+            return heading, unit
+    return heading, None
+
+
+def volume_unit(flow_unit: str) -> str:
+    """The unit of a flow summed over days."""
+    return flow_unit.removesuffix("/day") if flow_unit.endswith("/day") else flow_unit + _PER_DAY
+
+
+def check_flow_unit(unit: str) -> str:
+    """The usual spelling of `unit`, which must be one that flows can be converted to."""
+    standard = standard_unit(str(unit))
+    if standard not in _CUBIC_METRES_PER_SECOND:
+        raise InputError(
+            f"Cannot convert flows to {unit!r}. Choose from: {', '.join(_CUBIC_METRES_PER_SECOND)}."
+        )
+    return standard
+
+
+def conversion(unit: str | None, flow_unit: str) -> tuple[float, str] | None:
+    """The factor and new unit of a flow or volume, once flows are in `flow_unit`; else None."""
+    for known, size in _CUBIC_METRES_PER_SECOND.items():
+        if unit in (known, volume_unit(known)):
+            factor = size / _CUBIC_METRES_PER_SECOND[flow_unit]
+            return factor, flow_unit if unit == known else volume_unit(flow_unit)
+    return None
