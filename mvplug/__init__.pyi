@@ -12,6 +12,7 @@ from .copulas.named import copula as copula
 from .copulas.product import product as product
 from .empirical.lcomoments import lcomoments as lcomoments
 from .empirical.ranks import ranks as ranks
+from .records.tables import read_table as read_table
 from .registry.catalogue import norm as norm
 from .registry.catalogue import plugins as plugins
 from .registry.catalogue import register as register
