@@ -12,6 +12,10 @@ from .copulas.named import copula as copula
 from .copulas.product import product as product
 from .empirical.lcomoments import lcomoments as lcomoments
 from .empirical.ranks import ranks as ranks
+from .records.events import extract_events as extract_events
+from .records.example import example_attributes as example_attributes
+from .records.example import example_flows as example_flows
+from .records.flows import read_flows as read_flows
 from .records.tables import read_table as read_table
 from .registry.catalogue import norm as norm
 from .registry.catalogue import plugins as plugins
