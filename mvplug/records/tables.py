@@ -17,7 +17,7 @@ from mvplug.records.names import QUANTITIES, key, role
 from mvplug.records.numbers import SENTINELS, is_missing, not_a_number, parse_numbers
 from mvplug.records.options import Reading, as_texts, option
 from mvplug.records.sources import site_column, sources_of
-from mvplug.records.units import conversion, standard_unit, volume_unit
+from mvplug.records.units import conversion, mixed_units, standard_unit, volume_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -255,13 +255,3 @@ def join_tables(tables: list[pd.DataFrame], sources: list[str]) -> pd.DataFrame:
         joined.attrs["interarrival"] = 1.0
     state_rate(joined, sources[0])
     return joined
-
-
-def mixed_units(one: str, unit: str | None, other: str, other_unit: str | None) -> InputError:
-    remedy = f"Convert them with {option('unit')}, such as m3/s"
-    if unit is None or other_unit is None:
-        remedy = f"State the missing unit with {option('input_unit')}"
-    return InputError(
-        f"The units differ: {one} is in {unit or 'no stated unit'} and {other} in "
-        f"{other_unit or 'no stated unit'}. {remedy}."
-    )

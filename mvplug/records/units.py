@@ -74,3 +74,13 @@ def conversion(unit: str | None, flow_unit: str) -> tuple[float, str] | None:
             factor = size / _CUBIC_METRES_PER_SECOND[flow_unit]
             return factor, flow_unit if unit == known else volume_unit(flow_unit)
     return None
+
+
+def mixed_units(one: str, unit: str | None, other: str, other_unit: str | None) -> InputError:
+    remedy = "Convert them with --unit (unit= in Python), such as m3/s"
+    if unit is None or other_unit is None:
+        remedy = "State the missing unit with --input-unit (input_unit= in Python)"
+    return InputError(
+        f"The units differ: {one} is in {unit or 'no stated unit'} and {other} in "
+        f"{other_unit or 'no stated unit'}. {remedy}."
+    )

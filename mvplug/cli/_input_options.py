@@ -1,0 +1,59 @@
+"""The options for reading files and extracting events, shared by the commands that take data."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "method": {
+        "metavar": "NAME",
+        "help": "How events are taken from daily flows: window (default), hydrograph, threshold "
+        "or paired.",
+    },
+    "days": {"type": int, "help": "Days in the window that gives the volume.  [default: 7]"},
+    "season": {"metavar": "MM-DD:MM-DD", "help": "Part of the year used.  [default: 10-01:09-30]"},
+    "years": {"metavar": "FIRST:LAST", "help": "Years used, named after their season's end."},
+    "completeness": {"type": float, "help": "Share of a season that needs values.  [default: 0.9]"},
+    "threshold": {"type": float, "help": "Flow that a run must pass, in the output's unit."},
+    "quantile": {"type": float, "help": "The threshold as a quantile of each gauge's flows."},
+    "below": {"is_flag": True, "help": "Runs below the threshold: droughts."},
+    "separation": {"type": float, "help": "Days between independent runs.  [default: 7]"},
+    "pair": {"metavar": "FIRST,SECOND", "help": "The two gauges or columns to pair."},
+    "lag": {"type": float, "help": "Most days between paired peaks.  [default: 3]"},
+    "unit": {"metavar": "UNIT", "help": "Convert to m3/s, ft3/s, L/s, ML/day or m3/day."},
+    "input_unit": {"metavar": "UNIT", "help": "Unit of the files that do not state one."},
+    "site_column": {"metavar": "NAME", "help": "Column of sites, if it is not recognised."},
+    "date_column": {"metavar": "NAME", "help": "Column of dates, if it is not recognised."},
+    "flow_column": {"metavar": "NAME", "multiple": True, "help": "Column of flows; repeatable."},
+    "date_format": {"metavar": "FORMAT", "help": "Such as %d/%m/%Y, if the dates are ambiguous."},
+    "decimal": {"metavar": "MARK", "help": "'.' or ',', if the numbers are ambiguous."},
+    "encoding": {"metavar": "NAME", "help": "Code page, if neither Unicode nor Windows-1252."},
+    "sheet": {"metavar": "NAME", "help": "Sheet of a workbook that has several."},
+    "missing": {
+        "metavar": "MARK",
+        "multiple": True,
+        "help": "A further mark of a gap; repeatable.",
+    },
+    "negative": {
+        "type": click.Choice(["error", "missing", "keep"]),
+        "help": "What a negative flow is.  [default: error]",
+    },
+}
+
+
+def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options to a command, which receives them as one keyword, `options`."""
+
+    @functools.wraps(command)
+    def with_options(*args: Any, **keywords: Any) -> Any:
+        from mvplug.records.inputs import InputOptions
+
+        options = InputOptions.from_keywords(**{name: keywords.pop(name) for name in _OPTIONS})
+        return command(*args, options=options, **keywords)
+
+    decorated: Callable[..., Any] = with_options
+    for name, settings in reversed(_OPTIONS.items()):
+        decorated = click.option(f"--{name.replace('_', '-')}", **settings)(decorated)
+    return decorated

@@ -1,0 +1,37 @@
+"""`mvplug events`: daily records to a table of events."""
+
+from typing import Any
+
+import click
+
+from mvplug.cli._input_options import input_options
+
+
+@click.command("events")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@input_options
+def command(files: tuple[str, ...], options: Any) -> None:
+    """Take flood or drought events from daily records.
+
+    FILE is an agency's download, a table of dates and flows, or a folder of them. The events go
+    to standard output as CSV; volumes are in flow times days. The years left out, and any sign
+    of trend, change or serial correlation, go to standard error. If a gauge cannot be used, the
+    others are still written, and the exit status is 1.
+
+    \b
+    Example:
+      mvplug events flows.csv --days 30 --season 03-01:07-31 > events.csv
+    """
+    from mvplug.records.inputs import load_events
+
+    found = load_events(files, options=options, keep_flows=False, flows_only=True)
+    click.echo(found.to_csv().encode(errors="replace"), nl=False)
+    click.echo(f"{len(found.table)} events. {found.rule}", err=True)
+    for exclusion in found.excluded:
+        click.echo(f"Left out: {exclusion}", err=True)
+    for flag in found.flags:
+        click.echo(f"Warning: {flag}", err=True)
+    if found.failures:
+        raise click.ClickException(
+            f"No events from {', '.join(failure.name for failure in found.failures)}; see above."
+        )

@@ -1,0 +1,343 @@
+"""From whatever a user gives to a table of events: what the commands call."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.errors import InputError, collect_warnings, warn
+from mvplug.records.dates import years_of
+from mvplug.records.diagnostics import Flag, diagnose
+from mvplug.records.events import Exclusion, choose_pair, events_of, rows_at
+from mvplug.records.flows import flows_frame
+from mvplug.records.grid import Grid
+from mvplug.records.names import find_column, role
+from mvplug.records.options import Reading, as_texts, option
+from mvplug.records.rules import Rule
+from mvplug.records.series import NotFlows, Piece, Record, assemble, by_gauge, pieces_of
+from mvplug.records.sources import Source, rows_by_site, site_column, sources_of
+from mvplug.records.tables import inherit_rate, join_tables, table_from_grid
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@attrs.frozen
+class InputOptions:
+    """How to read files and how to take events from them."""
+
+    reading: Reading = attrs.field(factory=Reading)
+    rule: Rule = attrs.field(factory=Rule)
+
+    @classmethod
+    def from_keywords(cls, **keywords: Any) -> InputOptions:
+        """From the keywords of `read_flows` and `extract_events`; None means not given."""
+        given = {name: value for name, value in keywords.items() if value is not None}
+        rule = {name: given.pop(name) for name in attrs.fields_dict(Rule) if name in given}
+        return cls(Reading(**given), Rule(**rule))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The options that were set."""
+        plain = attrs.asdict(Reading())
+        reading = {k: v for k, v in attrs.asdict(self.reading).items() if v != plain[k]}
+        return reading | {name: getattr(self.rule, name) for name in self.rule.given()}
+
+
+@attrs.frozen
+class Failure:
+    """A gauge or a file that could not be used."""
+
+    name: str
+    reason: str
+
+    def __str__(self) -> str:
+        return self.reason if self.name in self.reason else f"{self.name}: {self.reason}"
+
+
+@attrs.frozen(eq=False)
+class Loaded:
+    """Events ready for analysis, and where they came from."""
+
+    kind: str  # of the input: "flows", "annual peaks" or "events"
+    table: pd.DataFrame = attrs.field(repr=False)
+    columns: tuple[str, ...]
+    interarrival: dict[str, float]  # by site
+    checksums: dict[str, str]
+    flags: tuple[Flag, ...] = ()
+    excluded: tuple[Exclusion, ...] = ()
+    failures: tuple[Failure, ...] = ()
+    rule: str | None = None
+    _records: tuple[Record, ...] = attrs.field(default=(), repr=False)
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        return tuple(self.interarrival)
+
+    @property
+    def units(self) -> dict[str, str]:
+        return dict(self.table.attrs["units"])
+
+    @property
+    def flows(self) -> pd.DataFrame | None:
+        """The flows behind the events, as `read_flows` gives them."""
+        return flows_frame(self._records) if self._records else None
+
+    def at(self, site: str) -> pd.DataFrame:
+        """One site's events, with that site's own interarrival time."""
+        return rows_at(self.table, site) if "site" in self.table else self.table.copy()
+
+    def to_csv(self) -> str:
+        """The table with its units as further columns, from which `read_table` takes them back."""
+        table = self.table.assign(**{f"{name}_unit": unit for name, unit in self.units.items()})
+        return table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
+
+
+def load_events(
+    source: Any,
+    columns: Sequence[str] | None = None,
+    options: InputOptions | None = None,
+    *,
+    keep_flows: bool = True,
+    flows_only: bool = False,
+) -> Loaded:
+    """The events in daily records, annual peaks or event tables, whichever `source` holds.
+
+    A gauge that cannot be used is left out with a warning and listed in `failures`, unless none
+    is left. With `flows_only`, tables of events count as unusable.
+    """
+    parts, failures = [], []
+    for item in walk_gauges(source, columns, options, flows_only=flows_only):
+        if isinstance(item, Failure):
+            failures.append(item)
+        else:
+            parts.append(item if keep_flows else attrs.evolve(item, records=()))
+    if any(part.kind == "flows" for part in parts):
+        mixed = "is a table among daily records, whose events may follow another rule."
+        failures += [Failure(part.sites[0], mixed) for part in parts if part.kind != "flows"]
+        parts = [part for part in parts if part.kind == "flows"]
+    if not parts:
+        more = f" ({len(failures) - 1} more gauges or files failed too.)" * (len(failures) > 1)
+        raise InputError(f"{failures[0]}{more}")
+    for failure in failures:
+        warn(f"Left out: {failure}")
+    if len(parts) == 1:
+        return attrs.evolve(parts[0], failures=tuple(failures))
+    return _combined(parts, failures)
+
+
+def _combined(parts: list[Loaded], failures: list[Failure]) -> Loaded:
+    first = parts[0]
+    origins: dict[str, str] = {}
+    tables = []
+    for part in parts:
+        site, origin, table = part.sites[0], ", ".join(part.checksums), part.table.copy(deep=False)
+        if set(part.columns) != set(first.columns):
+            raise InputError(
+                f"The variables differ: {', '.join(first.columns)} at {first.sites[0]}, but "
+                f"{', '.join(part.columns)} at {site} ({origin}). Choose with --columns."
+            )
+        if site in origins:
+            raise InputError(
+                f"Site {site} has events in both {origins[site]} and {origin}. Put them in one "
+                "table, or give the sites different names."
+            )
+        origins[site] = origin
+        if "site" not in table:
+            table.insert(0, "site", site)
+        tables.append(table)
+    table = join_tables(tables, [f"gauge {site}" for site in origins])
+    return Loaded(
+        first.kind,
+        table.reset_index(drop=True) if first.kind == "flows" else table,
+        first.columns,
+        {site: years for part in parts for site, years in part.interarrival.items()},
+        {name: digest for part in parts for name, digest in part.checksums.items()},
+        tuple(flag for part in parts for flag in part.flags),
+        tuple(item for part in parts for item in part.excluded),
+        tuple(failures),
+        first.rule,
+        tuple(record for part in parts for record in part._records),
+    )
+
+
+def walk_gauges(
+    source: Any,
+    columns: Sequence[str] | None = None,
+    options: InputOptions | None = None,
+    *,
+    flows_only: bool = False,
+) -> Iterator[Loaded | Failure]:
+    """Each gauge's events in turn, or why it has none. Only its own files are held in memory."""
+    options, wanted = options or InputOptions(), as_texts(columns)
+    sources, paired = sources_of(source), options.rule.kind == "paired"
+    for batch in [sources] if paired else _batches(sources, options.reading):
+        pieces: list[Piece] = []
+        checksums: dict[str, str] = {}
+        for item in batch:
+            try:
+                grids, checksums[item.name] = item.read(options.reading, checksum=True)
+                for grid in grids:
+                    try:
+                        pieces += pieces_of(grid, options.reading)
+                    except NotFlows as verdict:
+                        if flows_only:
+                            raise
+                        digest = {item.name: checksums[item.name]}
+                        yield from _tabled(grid, item, verdict.annual, wanted, options, digest)
+            except InputError as error:
+                yield Failure(item.name, str(error))
+        gauges = by_gauge(pieces)
+        for names in [list(gauges)] if paired and gauges else [[name] for name in gauges]:
+            try:
+                chosen = choose_pair(names, options.rule) if paired else names
+                records = [assemble(gauges[name], options.reading) for name in chosen]
+                yield _extracted(records, wanted, options.rule, checksums)
+            except InputError as error:
+                yield Failure(names[0], str(error))
+
+
+def _batches(sources: list[Source], reading: Reading) -> list[list[Source]]:
+    """Sources grouped so that a gauge split over several files is read whole."""
+    if len(sources) == 1:
+        return [sources]
+    leader = list(range(len(sources)))
+
+    def group(i: int) -> int:
+        while leader[i] != i:
+            leader[i] = leader[leader[i]]
+            i = leader[i]
+        return i
+
+    first_seen: dict[str, int] = {}
+    for i, source in enumerate(sources):
+        # Errors and warnings come again when the file is read for its events.
+        with collect_warnings(), contextlib.suppress(InputError):
+            for grid in source.read(reading)[0]:
+                for piece in pieces_of(grid, reading):
+                    leader[group(i)] = group(first_seen.setdefault(piece.site, i))
+    batches: dict[int, list[Source]] = {}
+    for i, source in enumerate(sources):
+        batches.setdefault(group(i), []).append(source)
+    return list(batches.values())
+
+
+def _extracted(
+    records: list[Record], wanted: Sequence[str], rule: Rule, checksums: dict[str, str]
+) -> Loaded:
+    events = events_of(rule, *records)
+    table = events.to_frame()
+    usual = ("peak", "paired_peak") if len(records) > 1 else ("peak", "volume")
+    usual = ("volume", "duration") if rule.below else usual
+    numeric = [name for name in table if table[name].dtype.kind == "f" and name != "interarrival"]
+    where = f"The table of events taken from the daily record of {records[0].site}"
+    names = {numeric[find_column(name, numeric, where)]: name for name in wanted}
+    if len(names) < len(wanted):
+        raise InputError(f"A column is named twice in {', '.join(wanted)}. Name each once.")
+    table = table.rename(columns=names)
+    table.attrs["units"] = {names.get(name, name): unit for name, unit in events.units.items()}
+    return Loaded(
+        "flows",
+        table,
+        tuple(wanted) or usual,
+        {records[0].site: events.interarrival},
+        checksums,
+        events.flags,
+        events.excluded,
+        rule=events.rule,
+        records=tuple(records),
+    )
+
+
+def _tabled(
+    grid: Grid,
+    source: Source,
+    annual: bool,
+    wanted: Sequence[str],
+    options: InputOptions,
+    checksums: dict[str, str],
+) -> Iterator[Loaded | Failure]:
+    """The sites of a table that already holds events."""
+    if needless := [name for name in options.rule.given() if name != "years"]:
+        raise InputError(
+            f"{grid.source} already holds events, not a daily record, so {option(needless[0])} "
+            "cannot be applied. Leave it out, or give the daily record."
+        )
+    if not wanted and (grid.agency or (grid.having("peak") and grid.having("volume"))):
+        wanted = [kind for kind in ("peak", "volume") if kind in map(str.casefold, grid.names)]
+        wanted = wanted if grid.agency or len(wanted) == 2 else []
+        wanted = ["peak", "paired_peak"] if wanted and "paired_peak" in grid.names else wanted
+    column = site_column(grid, options.reading)
+    groups = {source.site or grid.site or source.name: np.arange(len(grid.lines))}
+    groups = groups if column is None else rows_by_site(grid, column)
+    try:
+        whole = table_from_grid(grid, options.reading, wanted)
+    except InputError:
+        if len(groups) == 1:
+            raise
+        whole = None  # the fault may be one site's
+    for site, rows in groups.items():
+        try:
+            if whole is None:
+                table = table_from_grid(grid.take(rows), options.reading, wanted)
+            else:
+                table = whole.iloc[rows].copy()
+            inherit_rate(table, source.content)
+            yield _one_site(site, table, annual, wanted, options.rule.years, checksums)
+        except InputError as error:
+            yield Failure(site, str(error))
+
+
+def _one_site(
+    site: str,
+    table: pd.DataFrame,
+    annual: bool,
+    wanted: Sequence[str],
+    years: tuple[int, int] | None,
+    checksums: dict[str, str],
+) -> Loaded:
+    if years is not None:
+        if "year" not in table and "date" not in table:
+            raise InputError(f"{site} has no column of years or dates for {option('years')}.")
+        year = table["year"].to_numpy() if "year" in table else years_of(table["date"].to_numpy())
+        table = table[(year >= years[0]) & (year <= years[1])].copy()
+        if table.empty:
+            raise InputError(f"{site} has no events from {years[0]} to {years[1]}.")
+    variables = tuple(wanted) or tuple(
+        name
+        for name, column in table.items()
+        if column.dtype.kind == "f"
+        and name != "interarrival"
+        and not name.startswith("Unnamed")
+        and role(name) in (None, "peak", "volume", "duration", "flow")
+        and column.notna().any()
+    )
+    if not variables:
+        raise InputError(f"{site} has no column of numbers (it has {', '.join(table.columns)}).")
+    if "interarrival" in table:
+        table.attrs["interarrival"] = float(table["interarrival"].iloc[0])
+    elif "year" in table and table["year"].dropna().duplicated().any():
+        if "interarrival" not in table.attrs:
+            warn(
+                f"{site} has several events in some years but states no rate, so return periods "
+                "take one event a year. If that is wrong, add a column 'interarrival' with the "
+                "mean years between events."
+            )
+    for name in variables:
+        if role(name) in ("peak", "flow") and (zeros := int((table[name] == 0).sum())):
+            warn(
+                f"{site}: {name} is zero in {zeros} of {len(table)} rows. A year of zero flow has "
+                "no flood and distorts the fit: remove such rows, and add a column 'interarrival' "
+                f"({len(table)} years divided by the {len(table) - zeros} floods)."
+            )
+    return Loaded(
+        "annual peaks" if annual else "events",
+        table,
+        variables,
+        {site: table.attrs.get("interarrival", 1.0)},
+        checksums,
+        tuple(diagnose(table, variables, site)),
+    )
