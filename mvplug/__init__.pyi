@@ -8,8 +8,13 @@ from .copulas.archimedean import Archimedean as Archimedean
 from .copulas.base import Copula as Copula
 from .copulas.compiled import Kernels as Kernels
 from .copulas.extreme_value import ExtremeValue as ExtremeValue
+from .copulas.fitting import fit_copula as fit_copula
+from .copulas.gof import copula_gof as copula_gof
+from .copulas.gof import empirical_kendall as empirical_kendall
+from .copulas.gof import independence_test as independence_test
 from .copulas.named import copula as copula
 from .copulas.product import product as product
+from .copulas.selection import select_copula as select_copula
 from .empirical.lcomoments import lcomoments as lcomoments
 from .empirical.ranks import ranks as ranks
 from .records.events import extract_events as extract_events
