@@ -1,0 +1,76 @@
+"""The gamma law with mean 0, variance 1 and any skewness, smoothly through the normal law."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mvplug._base.arrays import Array
+
+# Below this skewness SciPy's incomplete gamma function loses its far tails, and the series is exact.
+NEARLY_NORMAL = 0.01
+
+
+def tail(z: Any, skew: Any) -> Array:
+    """P(Z <= z). The upper tail is tail(-z, -skew)."""
+    return _by_skew(
+        z,
+        skew,
+        lambda z, g: special.ndtr(_normal_score(z, g)),
+        lambda z, g: special.gammainc(4 / g**2, np.maximum(4 / g**2 + 2 * z / g, 0)),
+        lambda z, g: special.gammaincc(4 / g**2, np.maximum(4 / g**2 + 2 * z / g, 0)),
+    )
+
+
+def quantile(p: Any, skew: Any) -> Array:
+    """The inverse of `tail`."""
+
+    def nearly_normal(p: Array, g: Array) -> Array:
+        y = special.ndtri(p)
+        return np.where(np.isinf(y), np.where(y * g < 0, -2 / g, y), y + _correction(y, g))
+
+    return _by_skew(
+        p,
+        skew,
+        nearly_normal,
+        lambda p, g: special.gammaincinv(4 / g**2, p) * g / 2 - 2 / g,
+        lambda p, g: special.gammainccinv(4 / g**2, p) * g / 2 - 2 / g,
+    )
+
+
+def log_density(z: Any, skew: Any) -> Array:
+    """(a - 1) ln(1 + t) - a t less Stirling's error, for the shape a = 4 / skew², t = skew z / 2."""
+    t, r = np.maximum(skew * z / 2, -1), np.square(skew) / 4
+    series = z * z * np.polyval([1 / 7, -1 / 6, 1 / 5, -1 / 4, 1 / 3, -1 / 2], t) - np.log1p(t)
+    body = np.where(np.abs(t) < 0.01, series, special.xlog1py(1 / r - 1, t) - t / r)
+    exact = special.gammaln(1 / r) + (1 / r - 0.5) * np.log(r) + 1 / r
+    stirling = 0.5 * np.log(2 * np.pi) + r * np.polyval(
+        [-1 / 1680, 1 / 1260, -1 / 360, 1 / 12], r * r
+    )
+    return body - np.where(r < 0.05, stirling, exact)
+
+
+def _correction(y: Array, g: Array) -> Array:
+    """The quantile less the normal score y, to the fourth order (Cornish and Fisher 1938)."""
+    s = y * y
+    third, fourth = (16 - 7 * s - 3 * s * s) / 6480, y * (9 * s * s + 256 * s - 433) / 622080
+    return g * ((s - 1) / 6 + g * (y * (s - 7) / 144 + g * (third + g * fourth)))
+
+
+def _normal_score(z: Array, g: Array) -> Array:
+    y = z = np.clip(z, -50, 50)
+    for _ in range(6):
+        y = y - (y + _correction(y, g) - z) / (1 + g * y / 3)
+    return y
+
+
+def _by_skew(values: Any, skew: Any, *cases: Callable[[Array, Array], Array]) -> Array:
+    """Apply the formulas for a nearly normal law, a positive and a negative skewness."""
+    values, skew = np.broadcast_arrays(values, skew)
+    result = np.full(values.shape, np.nan)
+    masks = (np.abs(skew) < NEARLY_NORMAL, skew >= NEARLY_NORMAL, skew <= -NEARLY_NORMAL)
+    for mask, case in zip(masks, cases, strict=True):
+        if mask.any():
+            result[mask] = case(values[mask], skew[mask])
+    return result

@@ -1,0 +1,67 @@
+"""The generalized Pareto law."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.optimise import maximise
+from mvplug.builtin.margins._shape import Shaped, nonzero, unbend
+
+
+@attrs.frozen
+class GeneralizedPareto(Shaped):
+    """F(x) = 1 - (1 - k (x - loc) / scale)^(1/k), for peaks above a threshold (Pickands 1975)."""
+
+    name = "gpa"
+    _preference = 9
+
+    def cdf(self, x: Any) -> Any:
+        return -np.expm1(-self._reduced(x))
+
+    def sf(self, x: Any) -> Any:
+        return np.exp(-self._reduced(x))
+
+    def ppf(self, p: Any) -> Any:
+        return self._value(-np.log1p(-p))
+
+    def isf(self, q: Any) -> Any:
+        return self._value(-np.log(q))
+
+    def logpdf(self, x: Any) -> Any:
+        y = self._reduced(x)
+        return self._density(y, -y)
+
+    def support(self) -> tuple[Any, Any]:
+        return self.loc, np.where(self.k > 0, self.loc + self.scale / nonzero(self.k), np.inf)
+
+    @classmethod
+    def match_lmoments(cls, *lmoments: Any) -> dict[str, Any]:
+        l1, l2, t3 = lmoments
+        k = (1 - 3 * t3) / (1 + t3)
+        return {"loc": l1 - (2 + k) * l2, "scale": (1 + k) * (2 + k) * l2, "k": k}
+
+    @classmethod
+    def _estimate(cls, samples: Array, method: str) -> Array | None:
+        """The likelihood rises with loc up to the smallest value, and has no maximum for k >= 1."""
+        if method != "ml":
+            return None
+        excess = samples - samples[:, :1]
+        largest = excess[:, -1]
+        x = excess / largest[:, None]
+
+        # With θ = k / scale held, the best scale is the mean of -ln(1 - θx) / θ (Grimshaw 1993).
+        def profile(rows: Any, z: Array) -> tuple[Array, Array]:
+            theta = -np.expm1(z)
+            scale = unbend(x[rows], theta).mean(axis=1)
+            return scale, theta[:, 0] * scale
+
+        def objective(rows: Any, z: Array) -> Array:
+            scale, k = profile(rows, z)
+            return k - np.log(scale)
+
+        z, _, found = maximise(objective, np.zeros((len(x), 1)), -15.0, 25.0)
+        scale, k = profile(slice(None), z)
+        found &= (k < 1) & (z[:, 0] > -15) & (z[:, 0] < 25)
+        return np.stack([samples[:, 0], scale * largest, np.where(found, k, np.nan)], axis=1)

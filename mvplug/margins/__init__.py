@@ -1,0 +1,1 @@
+"""Laws of one variable: the base class, fitting, goodness of fit and selection."""

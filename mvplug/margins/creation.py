@@ -1,0 +1,115 @@
+"""Margins from names, from SciPy's distributions, and from saved records."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from mvplug._base.errors import InputError, PluginError
+from mvplug.margins.base import Margin
+from mvplug.margins.wrappers import Rescaled, ScipyMargin
+from mvplug.registry.catalogue import lookup, names, plugins, provider_of
+
+_SCIPY = "scipy.stats"
+_RESCALED = "rescaled margin"  # no family can be registered under a name with a space
+
+
+def margin(name: str | type[Margin], /, **params: Any) -> Margin:
+    """The marginal law of this family with these parameters.
+
+    >>> round(float(margin("gev", loc=100, scale=30, xi=0.2).isf(0.01)), 3)
+    326.405
+    """
+    return margin_family(name)._create(params)
+
+
+def margin_family(family: Any) -> type[Margin]:
+    """The class that a name stands for; a class stands for itself."""
+    if isinstance(family, type) and issubclass(family, Margin):
+        return family
+    return lookup("margin", family)
+
+
+def as_margin(law: Any) -> Margin:
+    """A Margin as it is, or a frozen continuous distribution of scipy.stats wrapped as one."""
+    if isinstance(law, Margin):
+        return law
+    from scipy import stats
+
+    if isinstance(getattr(law, "dist", None), stats.rv_continuous):
+        return ScipyMargin(law)
+    raise InputError(
+        f"Expected a margin, not {law!r}. Give one such as mvplug.margin('gumbel', loc=0, "
+        "scale=1), a fit's .model, or a frozen continuous distribution such as "
+        "scipy.stats.norm(0, 1)."
+    )
+
+
+def to_record(model: Any) -> dict[str, Any]:
+    """The family, provider and parameters of a margin, ready for JSON."""
+    model = as_margin(model)
+    if isinstance(model, Rescaled):
+        params = {"base": to_record(model.base), "factor": model.factor}
+        return {"family": _RESCALED, "provider": None, "params": params}
+    if isinstance(model, ScipyMargin):
+        if not model.is_standard:
+            raise InputError(
+                "Only the named distributions of scipy.stats can be saved. Write this one as a "
+                "subclass of mvplug.Margin, and register it."
+            )
+        return {"family": model.distribution.dist.name, "provider": _SCIPY, "params": model.params}
+    provider = provider_of(type(model))
+    if provider is None:
+        raise InputError(
+            f"The {model.name} margin is not registered, so it could not be loaded again. "
+            f"Call mvplug.register({type(model).__name__}) first."
+        )
+    fields = {f.alias: getattr(model, f.name) for f in attrs.fields(type(model)) if f.init}
+    try:
+        params = json.loads(json.dumps(fields))
+    except TypeError as error:
+        raise InputError(f"The {model.name} margin cannot be saved: {error}.") from None
+    return {"family": model.name, "provider": provider, "params": params}
+
+
+def from_record(record: Any) -> Margin:
+    """The inverse of `to_record`. It only looks names up: nothing in the record is run."""
+    fields = record if isinstance(record, Mapping) else {}
+    family, provider, params = (fields.get(key) for key in ("family", "provider", "params"))
+    if not (isinstance(family, str) and isinstance(provider, str | None) and type(params) is dict):
+        raise InputError("A saved margin needs a family, a provider and params. Save it again.")
+    if family == _RESCALED:
+        return Rescaled._create(params | {"base": from_record(params.get("base"))})
+    if provider == _SCIPY:
+        return _from_scipy(family, params)
+    return _saved_family(family, provider)._create(params)
+
+
+def _saved_family(family: str, provider: str | None) -> type[Margin]:
+    if provider is None:
+        return margin_family(family)
+    try:
+        return margin_family(f"{provider}:{family}")
+    except InputError:
+        found = next((plugin for plugin in plugins() if plugin._answers_to(provider)), None)
+    state = "is not installed or registered here"
+    if found is not None:
+        state = f"did not load ({found.error})" if found.error else "does not provide it here"
+    other = " Another plugin's margin of that name may differ." * (family in names("margin"))
+    raise PluginError(
+        f"This model needs the margin {family!r} from the plugin {provider}, which {state}. "
+        f"Install or register {provider}, and load the model again.{other}"
+    )
+
+
+def _from_scipy(name: str, params: dict[str, Any]) -> Margin:
+    from scipy import stats
+
+    law = vars(stats).get(name)
+    if not isinstance(law, stats.rv_continuous):
+        raise InputError(f"{name!r} is not a continuous distribution of scipy.stats.")
+    try:
+        return ScipyMargin(law(**{key: float(value) for key, value in params.items()}))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The saved parameters of scipy.stats.{name} are wrong: {error}") from None
