@@ -17,6 +17,10 @@ from .copulas.product import product as product
 from .copulas.selection import select_copula as select_copula
 from .empirical.lcomoments import lcomoments as lcomoments
 from .empirical.ranks import ranks as ranks
+from .margins.base import Margin as Margin
+from .margins.creation import margin as margin
+from .margins.fitting import fit_margin as fit_margin
+from .margins.fitting import plotting_positions as plotting_positions
 from .records.events import extract_events as extract_events
 from .records.example import example_attributes as example_attributes
 from .records.example import example_flows as example_flows
