@@ -7,7 +7,10 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 CORE = Path("mvplug/_core")
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+# Neither math flag changes a result; they let loops with conditions be vectorised.
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+# GCC cannot see that a kernel reads only the part of a buffer that it has filled.
+FLAGS += ["-Wno-maybe-uninitialized", "-Wno-unknown-warning-option"]
 
 extensions = [
     Extension(
@@ -15,7 +18,7 @@ extensions = [
         [source.as_posix()],
         include_dirs=[CORE.as_posix()],
         depends=[header.as_posix() for header in CORE.glob("*.h")],
-        extra_compile_args=FLAGS,
+        extra_compile_args=[] if sys.platform == "win32" else FLAGS,
     )
     for source in sorted(Path("mvplug").rglob("*.pyx"))
 ]

@@ -105,3 +105,12 @@ class Family:
     def _take(self, rows: Any) -> Self:
         """The members `rows` of a stack, or the one model at an integer. One model is itself."""
         return self if self._size is None else self._with(self._vectors()[rows])
+
+    @property
+    def _batch(self) -> tuple[int, ...]:
+        """The shape of a parameter: () or (B, 1)."""
+        return () if self._size is None else (self._size, 1)
+
+    def _at_each(self, chosen: Array) -> Self:
+        """The model for each True in a mask (..., B, n), to go with `x[chosen][:, None]`."""
+        return self if self._size is None else self._take(np.nonzero(chosen)[-2])

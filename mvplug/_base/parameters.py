@@ -87,9 +87,14 @@ def parameter(
     bounds = Bounds(float(low), float(high), low_open, high_open, search)
     if not (search[0] < search[1] and bounds.holds(search[0]) and bounds.holds(search[1])):
         raise InputError(f"The search range {search} must be increasing, and {bounds}.")
+    return bounded_field(bounds, check_parameter, default)
+
+
+def bounded_field(bounds: Bounds, check: Any, default: Any = attrs.NOTHING) -> Any:
+    """A parameter whose value passes through `check(value, model, field)`."""
     return attrs.field(
         default=default,
-        converter=attrs.Converter(_checked, takes_self=True, takes_field=True),
+        converter=attrs.Converter(check, takes_self=True, takes_field=True),
         metadata={_KEY: bounds},
     )
 
@@ -99,7 +104,8 @@ def declared_bounds(family: type) -> dict[str, Bounds]:
     return {f.name: f.metadata[_KEY] for f in attrs.fields(family) if _KEY in f.metadata}
 
 
-def _checked(value: Any, model: Any, field: Any) -> float:
+def check_parameter(value: Any, model: Any, field: Any) -> float:
+    """The value as a number within its bounds."""
     bounds = field.metadata[_KEY]
     subject = f"Parameter {field.name} of the {model.name} {model.kind}"
     try:

@@ -9,7 +9,7 @@ from mvplug._base.arrays import Array
 from mvplug._base.errors import MvplugError
 from mvplug._base.formulas import tolerating_nan
 
-_REACH = 3.0  # the outermost nodes lie 2e-14 from the ends
+_REACH = 3.25  # the outermost nodes lie 3e-18 from the ends
 _NEGLIGIBLE = 1e-7
 
 

@@ -120,6 +120,22 @@ def provider_of(family: type[Family]) -> str | None:
     return providers.get(family)
 
 
+def saved_family(kind: str, name: str, provider: str | None) -> Any:
+    """The class behind a saved model: from its own provider, or else the only one of its name."""
+    with _lock:
+        plugins()
+        offers = _index.get((kind, name), [])
+    own = [item for plugin, item in offers if provider and plugin._answers_to(provider)]
+    if own:
+        return own[0]
+    if offers and provider in (None, LOCAL):
+        return lookup(kind, name)
+    remedy = "Register its class with mvplug.register first"
+    if provider not in (None, LOCAL):
+        remedy = f"Install the plugin {provider} (or register its file), and see `mvplug plugins`"
+    raise InputError(f"The saved model needs the {kind} {name!r}, which is not loaded. {remedy}.")
+
+
 def weight(name: str | Weight | Callable[..., Any], /, **options: Any) -> Weight:
     """The weight function of this name, with its options set."""
     return _criterion(Weight, name, options)

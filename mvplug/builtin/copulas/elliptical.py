@@ -1,0 +1,204 @@
+"""What the Gaussian and Student copulas share. The Gaussian is the limit of infinite nu."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+from scipy.special import ndtri
+
+from mvplug._base.arrays import Array
+from mvplug.builtin.copulas import correlation
+from mvplug.builtin.copulas._orthants import MAX_DIM, orthant_probabilities
+from mvplug.copulas import derived
+from mvplug.copulas.base import Copula
+from mvplug.copulas.unit import Unit
+
+
+@attrs.frozen
+class Elliptical(Copula):
+    """Subclasses give the margins' CDF and quantile, and the log density of the scores."""
+
+    max_dim: ClassVar[int] = MAX_DIM
+
+    rho: Any = correlation.correlation_parameter()
+
+    def _quantile(self, p: Array, given: int = 0) -> Array:
+        """The score of a probability up to 1/2, after conditioning on `given` variables."""
+        raise NotImplementedError
+
+    def _distribution(self, x: Array, given: int = 0) -> Array:
+        raise NotImplementedError
+
+    def _log_density(self, scores: Array, form: Array) -> Array:
+        """The log density without its determinant; `form` is x' R^-1 x."""
+        raise NotImplementedError
+
+    @property
+    def _degrees(self) -> Any:
+        return np.inf
+
+    @property
+    def _exchangeable(self) -> bool:  # type: ignore[override]
+        return self.dim == 2
+
+    @property
+    def params(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in self._bounds()}
+        return values | (
+            {"rho": [list(row) for row in self.rho]} if isinstance(self.rho, tuple) else {}
+        )
+
+    @classmethod
+    def _create(cls, arguments: Mapping[str, Any]) -> Self:
+        rho = arguments.get("rho")
+        size = {"dim": len(rho)} if isinstance(rho, list | tuple) or np.ndim(rho) else {}  # type: ignore[arg-type]
+        return super()._create({**size, **arguments})
+
+    @property
+    def _count(self) -> int:
+        return self.dim * (self.dim - 1) // 2
+
+    def _pairs(self) -> Array:
+        return (
+            correlation.to_pairs(np.array(self.rho))
+            if isinstance(self.rho, tuple)
+            else np.atleast_1d(self.rho)
+        )
+
+    def _vectors(self) -> Array:
+        others = [np.atleast_1d(getattr(self, name)) for name in list(self._bounds())[1:]]
+        return np.concatenate([self._pairs(), *others], axis=-1)
+
+    def _with(self, vectors: Array) -> Self:
+        model = Copula._with(self, vectors[..., self._count - 1 :])
+        return model._replace(rho=correlation.as_field(vectors[..., : self._count], self.dim))
+
+    def _box(self) -> tuple[Array, Array]:
+        lower, upper = (np.r_[np.repeat(end[0], self._count - 1), end] for end in Copula._box(self))
+        return lower, upper
+
+    def _free(self) -> Array:
+        partials = correlation.to_partials(self._pairs(), self.dim)
+        others = [
+            b.to_free(np.atleast_1d(getattr(self, k)))
+            for k, b in self._bounds().items()
+            if k != "rho"
+        ]
+        return np.concatenate([correlation.BOUNDS.to_free(partials), *others], axis=-1)
+
+    def _at(self, z: Array) -> Self:
+        bounds = list(self._bounds().values())[1:]
+        pairs = correlation.from_partials(
+            correlation.BOUNDS.from_free(z[..., : self._count]), self.dim
+        )
+        others = [b.from_free(z[..., self._count + j, None]) for j, b in enumerate(bounds)]
+        return self._with(np.concatenate([pairs, *others], axis=-1))
+
+    def _with_pairs(self, pairs: Array) -> tuple[Self, Array]:
+        """The stack with these correlations, and where they had to be shrunk to be valid."""
+        valid, shrunk = correlation.made_definite(pairs, self.dim)
+        return self._replace(rho=valid), shrunk
+
+    def _start(self, u: Array) -> Array:
+        scores = ndtri(u)
+        scores /= np.sqrt((scores**2).sum(axis=-1, keepdims=True))
+        pairs = correlation.to_pairs(np.einsum("ibn,jbn->bij", scores, scores))
+        middle = self._at(np.tile(np.mean(self._box(), axis=0), (u.shape[1], 1)))
+        return middle._with_pairs(pairs)[0]._free()
+
+    def _pair(self, i: int, j: int) -> Self:
+        entry = self._matrices()[..., i, j, None]
+        return self._replace(dim=2, rho=correlation.as_field(entry, 2))
+
+    def _matrices(self) -> Array:
+        return correlation.to_matrices(self._pairs(), self.dim)
+
+    def _by_entry(self, matrices: Array) -> Array:
+        """Matrices rearranged so that [i, j] broadcasts as a parameter does."""
+        return matrices if self._size is None else np.moveaxis(matrices, 0, -1)[..., None]
+
+    def _scores(self, point: Unit, given: int = 0) -> Array:
+        tail = np.maximum(np.minimum(point.u, point.ubar), 1e-300)
+        return np.maximum(self._quantile(tail, given), -1e150) * np.where(point.u > 0.5, -1, 1)
+
+    def _orthant(self, limits: Array, matrices: Array, degrees: Any) -> Array:
+        members = np.arange(self._size or 1).reshape(self._batch)
+        found = orthant_probabilities(
+            limits.reshape(len(limits), -1),
+            matrices.reshape(-1, len(limits), len(limits)),
+            np.broadcast_to(degrees, self._batch).reshape(-1),
+            np.broadcast_to(members, limits.shape[1:]).reshape(-1),
+        )
+        return found.reshape(limits.shape[1:])
+
+    def _derive_probability(self, point: Unit, above: int) -> Array:
+        side = point.oriented(above)
+        signs = np.array([-1 if above >> i & 1 else 1 for i in range(self.dim)])
+        limits = np.where(side.ubar > 0, self._scores(side), np.inf)
+        return self._orthant(limits, self._matrices() * np.outer(signs, signs), self._degrees)
+
+    def _derive_complement(self, point: Unit, above: int) -> Array:
+        return (
+            derived.complement(self, point, above)
+            if self.dim == 2
+            else derived.plain_complement(self, point, above)
+        )
+
+    def _derive_logpdf(self, point: Unit) -> Array:
+        return self._logpdf_of_scores(self._scores(point))
+
+    def _root(self) -> Any:
+        """The Cholesky factor, by entry."""
+        if self.dim == 2:
+            return [[1.0, 0.0], [self.rho, np.sqrt((1 - self.rho) * (1 + self.rho))]]
+        return self._by_entry(np.linalg.cholesky(self._matrices()))
+
+    def _logpdf_of_scores(self, scores: Array) -> Array:
+        root, white, form = self._root(), [scores[0]], scores[0] ** 2
+        for i in range(1, self.dim):
+            white.append((scores[i] - sum(root[i][j] * white[j] for j in range(i))) / root[i][i])
+            form = form + white[i] ** 2
+        return self._log_density(scores, form) - sum(np.log(root[i][i]) for i in range(self.dim))
+
+    def _stretch(self, form: Array, given: int) -> Array:
+        """How the spread of the other variables grows with the size of the given ones."""
+        return np.sqrt((1 + form / self._degrees) / (1 + given / self._degrees))
+
+    def _derive_conditional(self, point: Unit, given: int, upper: bool) -> Array:
+        scores, matrices = self._scores(point), self._matrices()
+        others = [i for i in range(self.dim) if i != given]
+        with_given = self._by_entry(matrices)[given]
+        stretch = self._stretch(scores[given] ** 2, 1)
+        limits = np.stack(
+            [
+                (scores[i] - with_given[i] * scores[given])
+                / (np.sqrt(1 - with_given[i] ** 2) * stretch)
+                for i in others
+            ]
+        )
+        if self.dim == 2:
+            return self._distribution(-limits[0] if upper else limits[0], 1)
+        column = matrices[..., others, given]
+        residual = matrices[..., others, :][..., others] - column[..., None] * column[..., None, :]
+        spread = np.sqrt(1 - column**2)
+        lower = self._orthant(
+            limits, residual / (spread[..., None] * spread[..., None, :]), self._degrees + 1
+        )
+        return 1 - lower if upper else lower
+
+    def _derive_conditional_inverse(self, point: Unit, given: int) -> Array:
+        known = self._scores(point[given])
+        noise = self._scores(point[1 - given], 1) * self._stretch(known**2, 1)
+        return self._distribution(self.rho * known + self._root()[1][1] * noise)
+
+    def _derive_sample(self, uniforms: Array) -> Array:
+        root, white, u = self._root(), [self._scores(Unit(uniforms[0]))], uniforms.copy()
+        for i in range(1, self.dim):
+            stretch = self._stretch(sum(earlier**2 for earlier in white), i)  # type: ignore[arg-type]
+            white.append(self._scores(Unit(uniforms[i]), i) * stretch)
+            u[i] = self._distribution(sum(root[i][j] * white[j] for j in range(i + 1)))  # type: ignore[arg-type]
+        return u
+
+    def _derive_tau(self) -> Array:
+        return np.asarray(2 / np.pi * np.arcsin(self.rho))

@@ -1,0 +1,81 @@
+"""The Student copula."""
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.special import betaln, gammaln, stdtr, stdtrit
+
+from mvplug._base.arrays import Array
+from mvplug._base.optimise import Objective
+from mvplug._base.parameters import parameter
+from mvplug._core.elementary import log1p
+from mvplug.builtin.copulas.elliptical import Elliptical
+from mvplug.copulas.unit import Unit
+
+_SEARCH = (2.0, 50.0)  # beyond 50 no record can tell it from the Gaussian copula
+_DEGREE = 16
+
+
+@attrs.frozen
+class Student(Elliptical):
+    """The copula of Student's law with correlation `rho` and `nu` degrees of freedom.
+
+    It is dependent in both tails, the more so the smaller `nu` is.
+    """
+
+    name: ClassVar[str] = "student"
+
+    nu: float = parameter(above=0, search=_SEARCH)
+
+    @property
+    def _degrees(self) -> Any:
+        return self.nu
+
+    def _quantile(self, p: Array, given: int = 0) -> Array:
+        nu = self.nu + given
+        log_beta = betaln(nu / 2, 0.5)
+        with np.errstate(all="ignore"):
+            # Far out the tail is a pure power, and SciPy's inverse stops short of it.
+            log_size = -(np.log(p * nu) + log_beta) / nu
+            x = stdtrit(nu, p)
+            # Older SciPy gives eight digits; one step of Newton's method gives the rest.
+            density = np.exp(-(nu + 1) / 2 * np.log1p(x * x / nu) - log_beta) / np.sqrt(nu)
+            polished = x - (stdtr(nu, x) - p) / density
+            x = np.where(np.isfinite(polished), polished, x)
+            return np.where(log_size > 18, -np.sqrt(nu) * np.exp(log_size), x)
+
+    def _distribution(self, x: Array, given: int = 0) -> Array:
+        return stdtr(self.nu + given, x)
+
+    def _log_density(self, scores: Array, form: Array) -> Array:
+        nu, d = self.nu, self.dim
+        # Ratios of gamma functions, as beta functions so that a large nu loses nothing.
+        constant = gammaln(d / 2) - betaln(nu / 2, d / 2) - d * (gammaln(0.5) - betaln(nu / 2, 0.5))
+        margins = log1p(scores**2 / nu).sum(axis=0)
+        return constant + (nu + 1) / 2 * margins - (nu + d) / 2 * log1p(form / nu)
+
+    def _likelihood(self, u: Array) -> Objective:
+        """Ranks take few values, so their scores are tabulated once, as polynomials in 1 / nu."""
+        values, places = np.unique(u, return_inverse=True)
+        places = places.reshape(u.shape)
+        low, high = 1 / _SEARCH[1], 1 / _SEARCH[0]
+        nodes = chebyshev.chebpts2(_DEGREE + 1)
+        at_nodes = self._replace(nu=1 / (low + (high - low) * (nodes[:, None] + 1) / 2))
+        table = chebyshev.chebfit(nodes, at_nodes._scores(Unit(values)), _DEGREE)
+
+        def loglik(rows: Array, z: Array) -> Array:
+            stack = self._at(z)
+            position = np.clip(2 * (1 / stack.nu - low) / (high - low) - 1, -1, 1)
+            scores = np.einsum(
+                "bk,kv->bv", np.cos(np.arccos(position) * np.arange(_DEGREE + 1)), table
+            )
+            offsets = len(values) * np.arange(len(rows))[:, None]
+            return stack._logpdf_of_scores(scores.take(places[:, rows] + offsets)).sum(axis=-1)
+
+        return loglik
+
+    def _derive_corner(self, above: int) -> float:
+        rho = self.rho if above in (0, 3) else -self.rho
+        return float(2 * stdtr(self.nu + 1, -np.sqrt((self.nu + 1) * (1 - rho) / (1 + rho))))

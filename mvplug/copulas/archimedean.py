@@ -1,0 +1,266 @@
+"""Archimedean copulas: C(u) = ψ(φ(u_1) + ... + φ(u_d)), with ψ the inverse of the generator φ.
+
+Everything here follows from three methods in log scale, `_log_generator`, `_invert` and
+`_log_derivatives`. Their defaults use the author's `generator`.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.derivatives import derivatives
+from mvplug._base.errors import InputError, PluginError
+from mvplug._base.formulas import evaluate, has_formula, tolerating_nan
+from mvplug._base.quadrature import integrate
+from mvplug._core.solvers import solve
+from mvplug.copulas import derived
+from mvplug.copulas.base import Copula
+from mvplug.copulas.unit import BELOW_ONE, Unit, subsets
+
+
+@attrs.frozen
+class Archimedean(Copula):
+    """A family given by its generator: write `generator`, and the rest is derived."""
+
+    max_dim: ClassVar[int] = 6
+    _exchangeable: ClassVar[bool] = True
+
+    def generator(self, t: Any) -> Any:
+        """φ(t): convex and decreasing on (0, 1], with φ(1) = 0."""
+        if not self._in_log_scale():
+            raise NotImplementedError("an Archimedean family needs a method generator(self, t)")
+        with np.errstate(all="ignore"):
+            return np.exp(self._log_generator(Unit(np.asarray(t, dtype=float))))
+
+    def inverse_generator(self, s: Any) -> Any:
+        """ψ(s). It is found numerically; a closed form here makes the family faster."""
+        with np.errstate(all="ignore"):
+            log_s = np.log(np.asarray(s, dtype=float))
+            return self._solve_generator(log_s, Unit(np.full(log_s.shape, 0.5))).u
+
+    def __attrs_post_init__(self) -> None:
+        self._check_dim(self.dim)
+        if self.dim > 2 and not self._is_monotone():
+            raise InputError(
+                f"The {self.name} copula with {self.params} is no copula for {self.dim} variables: "
+                "its generator is not monotone to that order, which rules out negative dependence. "
+                "Reflect a variable, or use the gaussian or student copula."
+            )
+
+    def _is_monotone(self) -> bool:
+        t = Unit(np.linspace(0.02, 0.98, 25))
+        with tolerating_nan(), np.errstate(all="ignore"):
+            logs = self._log_derivatives(range(2, self.dim + 1), t, self._log_generator(t))
+            return not np.isnan(logs).any() and not np.isfinite(
+                self._log_generator(Unit(np.zeros(1)))[0]
+            )
+
+    @classmethod
+    def _check_definition(cls) -> None:
+        if cls.generator is Archimedean.generator and not cls._in_log_scale():
+            raise PluginError(f"the copula {cls.name!r} needs a method generator(self, t)")
+
+    def _log_generator(self, t: Unit) -> Array:
+        u = np.asarray(t.u)
+        return evaluate(
+            self, "generator", lambda m, x: np.log(m.generator(x) + 0.0), u, shape=u.shape
+        )
+
+    def _invert(self, log_s: Array, near: Unit) -> Unit:
+        """ψ(s), which is expected to lie `near` this value."""
+        if type(self).inverse_generator is Archimedean.inverse_generator:
+            return self._solve_generator(log_s, near)
+        s = np.exp(log_s)
+        t = evaluate(
+            self, "inverse_generator", lambda m, x: m.inverse_generator(x), s, shape=s.shape
+        )
+        return Unit(np.clip(t, 0, 1))
+
+    def _solve_generator(self, log_s: Array, near: Unit) -> Unit:
+        previous = np.full(log_s.shape, np.nan)
+
+        def miss(z: Array) -> Array:
+            t = Unit.from_logit(z)
+            found = self._log_generator(t)
+            # Near 1 the doubles are sparse: two trials on neighbouring ones end the search.
+            settled = (np.abs(t.u - previous) <= 2.3e-16 * t.u) | (found == log_s)
+            previous[...] = t.u
+            return np.where(settled, 0.0, log_s - found)
+
+        z = solve(miss, -690.0, 37.0, np.clip(near.logit, -690, 30), slope=1.5, ftol=2e-15)
+        return Unit.from_logit(np.where(z < -689, -np.inf, np.where(log_s == -np.inf, np.inf, z)))
+
+    def _log_derivatives(self, orders: Sequence[int], t: Unit, log_s: Array) -> list[Array]:
+        """log |ψ^(k)(s)| for each order k >= 1, where t = ψ(s)."""
+        top = max(orders)
+
+        def from_generator(model: Any, x: Array) -> Array:
+            inside = np.where(x > 0, np.minimum(x, BELOW_ONE), 0.5)
+            slopes = derivatives(model.generator, inside, [1.0] * top, range(1, top + 1))
+            logs = [_log_inverse_derivative(slopes, k) for k in orders]
+            return np.where(x > 0, logs, -np.inf)
+
+        u, label = (
+            np.asarray(t.u),
+            "the derivatives of generator (it must be convex and decreasing)",
+        )
+        return list(evaluate(self, label, from_generator, u, shape=(len(orders), *u.shape)))
+
+    def _joined(self, point: Unit) -> tuple[Array, Array, Unit]:
+        """log φ of each variable, the log of their sum, and C."""
+        logs = self._log_generator(point)
+        log_sum = reduce(np.logaddexp, logs)
+        return logs, log_sum, self._invert(log_sum, _smallest(point))
+
+    def _derive_probability(self, point: Unit, above: int) -> Array:
+        with np.errstate(all="ignore"):
+            if above == 0:
+                return self._joined(point)[2].u
+            logs, terms = self._log_generator(point), []
+            for part, sign in subsets(above):
+                kept = [i for i in range(self.dim) if not (above ^ part) >> i & 1]
+                if len(kept) > 1:
+                    term = self._invert(reduce(np.logaddexp, logs[kept]), _smallest(point[kept]))
+                else:
+                    term = point[kept[0]] if kept else Unit(np.ones(point.shape))
+                terms.append((sign, term))
+        # The signs sum to 0, so the complements serve as well; take whichever terms are smaller.
+        largest, largest_bar = terms[0][1].u, terms[-1][1].ubar
+        from_below = sum(sign * term.u for sign, term in terms)
+        from_above = -sum(sign * term.ubar for sign, term in terms)
+        value = np.where(largest < largest_bar, from_below, from_above)
+        if self.dim > 2:
+            return np.maximum(value, 0)
+        return derived.repair_cancellation(
+            self, point, above, value, np.minimum(largest, largest_bar)
+        )
+
+    def _derive_complement(self, point: Unit, above: int) -> Array:
+        if above or has_formula(self, "cdf"):
+            return derived.plain_complement(self, point, above)
+        with np.errstate(all="ignore"):
+            return self._joined(point)[2].ubar
+
+    def _level_function(self, depths: Array, above: int, complement: bool) -> Callable[..., Array]:
+        if above or not complement or has_formula(self, "cdf"):
+            return Copula._level_function(self, depths, above, complement)
+        with np.errstate(all="ignore"):
+            goals = self._log_generator(Unit.from_depth(depths[:, None]))
+
+        def stand_in(sets: Array, point: Unit) -> Array:
+            """Crosses the level where C does, and needs no inverse of the generator."""
+            with np.errstate(all="ignore"):
+                excess = reduce(np.logaddexp, self._take(sets)._log_generator(point)) - goals[sets]
+            return -np.expm1(-depths[sets, None] * np.exp(np.arcsinh(excess / 2) / 4))
+
+        return stand_in
+
+    def _derive_logpdf(self, point: Unit) -> Array:
+        point = self._off_boundary(point)
+        with np.errstate(all="ignore"):
+            logs, log_sum, joined = self._joined(point)
+            slopes = self._log_derivatives([1], point, logs)[0].sum(axis=0)
+            return self._checked(self._log_derivatives([self.dim], joined, log_sum)[0] - slopes)
+
+    def _derive_conditional(self, point: Unit, given: int, upper: bool) -> Array:
+        point = self._off_boundary(point)
+        with np.errstate(all="ignore"):
+            logs, log_sum, joined = self._joined(point)
+            own = self._log_derivatives([1], point[given], logs[given])[0]
+            log_h = self._checked(
+                np.minimum(self._log_derivatives([1], joined, log_sum)[0] - own, 0)
+            )
+        return -np.expm1(log_h) if upper else np.exp(log_h)
+
+    def _off_boundary(self, point: Unit) -> Unit:
+        return point.interior() if self._in_log_scale() else Unit(point.plain())
+
+    def _checked(self, value: Array) -> Array:
+        label = "generator, which overflows or underflows at these points"
+        return evaluate(self, label, lambda model, x: x, np.asarray(value), shape=np.shape(value))
+
+    def _derive_sample(self, uniforms: Array) -> Array:
+        """C(U) follows K, and splits φ(C) uniformly over the simplex (McNeil and Nešlehová 2009)."""
+        wanted = Unit(uniforms[0]).logit
+        with np.errstate(all="ignore"):
+            z = solve(
+                lambda z: self._kendall_series(Unit.from_logit(z)).logit - wanted,
+                np.minimum(2 * wanted, 0) - 60, wanted, wanted - 1, slope=1.3, xtol=1e-11, ftol=1e-10,
+            )  # fmt: skip
+            level = Unit.from_logit(z)
+            rest, parts = self._log_generator(level), []
+            for k in range(1, self.dim):
+                kept = np.log(uniforms[k]) / (self.dim - k)
+                parts.append(rest + np.log(-np.expm1(kept)))
+                rest = rest + kept
+            return np.stack([self._invert(part, level).u for part in [*parts, rest]])
+
+    def _kendall_series(self, level: Unit) -> Unit:
+        """K(t) = t + the sum over 0 < k < d of s^k |ψ^(k)(s)| / k! (Barbe et al. 1996)."""
+        log_s, orders = self._log_generator(level), range(1, self.dim)
+        logs = self._log_derivatives(orders, level, log_s)
+        terms = [np.exp(k * log_s + log) / math.factorial(k) for k, log in enumerate(logs, start=1)]
+        excess = self._checked(reduce(np.add, terms))
+        return Unit(np.minimum(level.u + excess, 1), np.maximum(level.ubar - excess, 0))
+
+    def _derive_kendall(self, level: Unit, above: int) -> Unit:
+        if above:
+            return Copula._derive_kendall(self, level, above)
+        with np.errstate(all="ignore"):
+            value = self._kendall_series(level).map(np.array)
+        lost = value.ubar < 1e-4 * level.ubar
+        if lost.any():
+            value.ubar[lost] = self._at_each(lost)._kendall_tail(level.pick(lost))[:, 0]
+        return value
+
+    def _kendall_tail(self, level: Unit) -> Array:
+        """1 - K(t) as the integral of K's density, for where the series cancels."""
+
+        def density(s: Array, sbar: Array) -> Array:
+            t = Unit(level.u + level.ubar * sbar, level.ubar * s)
+            log_s = self._log_generator(t)
+            first, last = self._log_derivatives([1, self.dim], t, log_s)
+            log_density = (self.dim - 1) * log_s + last - first
+            return np.where(log_s > -np.inf, np.exp(log_density), 0) / math.factorial(self.dim - 1)
+
+        return level.ubar * integrate(density, 2)
+
+    def _kendall_is_exact(self, above: int) -> bool:
+        return self.dim == 2 or above == 0
+
+    def _derive_tau(self) -> Array:
+        """1 + 4 times the integral of φ / φ' (Genest and MacKay 1986)."""
+
+        def ratio(s: Array, sbar: Array) -> Array:
+            t = Unit(s, sbar).map(lambda side: side + np.zeros(self._batch))
+            log_s = self._log_generator(t)
+            value = np.exp(log_s + self._log_derivatives([1], t, log_s)[0])
+            # Where φ overflows or underflows the dependence is so strong that the ratio is near 0.
+            return value if self._in_log_scale() else np.where(np.abs(log_s) < 680, value, 0.0)
+
+        return 1 - 4 * integrate(ratio, len(self._batch), rtol=1e-9)
+
+    @classmethod
+    def _in_log_scale(cls) -> bool:
+        """Does the family bring its own log-scale methods, in place of `generator`?"""
+        return cls._log_generator is not Archimedean._log_generator
+
+
+def _smallest(point: Unit) -> Unit:
+    return Unit(point.u.min(axis=0), point.ubar.max(axis=0))
+
+
+def _log_inverse_derivative(slopes: list[Array], order: int) -> Array:
+    """log |ψ^(order)| from φ', φ'', ... by Lagrange's inversion; NaN where its sign is wrong."""
+    series = [slope / slopes[0] / math.factorial(j + 1) for j, slope in enumerate(slopes)]
+    power: list[Any] = [1.0]  # the coefficients of that series to the power -order
+    for m in range(1, order):
+        power.append(
+            sum((j * (1 - order) - m) * series[j] * power[m - j] for j in range(1, m + 1)) / m
+        )
+    return np.log(math.factorial(order - 1) * power[-1] + 0.0) - order * np.log(-slopes[0])

@@ -1,0 +1,138 @@
+"""Fitting one copula to one record."""
+
+import math
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.chunks import chunk_size
+from mvplug._base.errors import FitError, InputError, warn
+from mvplug._base.frames import frame
+from mvplug._base.table import Sample, as_sample
+from mvplug._core.ranking import midranks
+from mvplug.copulas.base import Copula
+from mvplug.copulas.estimators import fit_stack, pseudo_observations
+from mvplug.copulas.named import as_template
+from mvplug.copulas.unit import Unit
+
+LEAST_ROWS = 5
+_JACKKNIFE_GROUPS = 200
+
+
+@attrs.frozen(eq=False)
+class CopulaFit:
+    """A fitted copula. `loglik` is the pseudo-likelihood at the estimate, whatever the method."""
+
+    model: Copula
+    method: str
+    n: int
+    loglik: float
+    at_bound: bool
+    _values: Array = attrs.field(repr=False)  # (d, n), in an order that ignores the input's
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.model._vectors().size - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.n) * self.model._vectors().size - 2 * self.loglik
+
+    @cached_property
+    def stderr(self) -> dict[str, float]:
+        """Jackknife standard errors by parameter; they do not hold for an estimate `at_bound`.
+
+        Each subsample is ranked afresh, so the unknown margins are allowed for. Records longer
+        than 200 lose a group of rows at a time.
+        """
+        groups = min(self.n, _JACKKNIFE_GROUPS)
+        size = self.n // groups
+        shuffled = self._values[:, np.random.default_rng(0).permutation(self.n)]
+        kept, estimates = np.arange(self.n - size), []
+        for first in range(0, groups, chunk_size(self.n)):
+            starts = size * np.arange(first, min(first + chunk_size(self.n), groups))[:, None]
+            fit = fit_stack(self.model, shuffled[:, kept + size * (kept >= starts)], self.method)
+            estimates.append(
+                np.broadcast_to(fit.model._vectors(), (len(starts), len(self._labels)))[fit.ok]
+            )
+        found = np.concatenate(estimates)
+        if len(found) < 2:
+            raise FitError("The refits for standard errors failed. Use a longer record.")
+        if len(found) < groups:
+            warn(f"{groups - len(found)} of {groups} refits for the standard errors failed.")
+        errors = np.sqrt((self.n - size) / size * found.var(axis=0, ddof=1) * (1 - 1 / len(found)))
+        return dict(zip(self._labels, errors.tolist(), strict=True))
+
+    @property
+    def _labels(self) -> list[str]:
+        return parameter_labels(self.model)
+
+    def to_frame(self) -> Any:
+        """A row for each parameter, with its standard error."""
+        columns = {"parameter": self._labels, "estimate": self.model._vectors()}
+        return frame(columns | {"stderr": list(self.stderr.values())})
+
+
+def parameter_labels(model: Copula) -> list[str]:
+    """A name for each entry of the parameter vector; a matrix gives `rho[0,1]` and so on."""
+    labels = []
+    for name, value in model.params.items():
+        pairs = combinations(range(len(value)), 2) if np.ndim(value) else None
+        labels += [name] if pairs is None else [f"{name}[{i},{j}]" for i, j in pairs]
+    return labels
+
+
+def fit_copula(data: Any, family: Any, *, method: str = "mpl") -> CopulaFit:
+    """Fit a copula to a table (n, d) in any units; only its ranks matter.
+
+    `family` is a name, a class, or a copula whose form is kept, such as a reflection or a product.
+    `method` is `mpl` (maximum pseudo-likelihood), `itau` or `irho` (matching Kendall's tau or
+    Spearman's rho), or for the Gumbel copula with Gumbel margins `pearson`.
+    """
+    fit = fit_values(dependent_values(as_sample(data, least=LEAST_ROWS)), family, method)
+    warn_if_at_bound(fit)
+    return fit
+
+
+def dependent_values(sample: Sample) -> Array:
+    """The sample as (d, n) in a standard order, if a copula can describe it."""
+    if len(sample.names) < 2:
+        raise InputError("A copula needs at least two columns. Give one for each variable.")
+    values = np.ascontiguousarray(sample.values[np.lexsort(sample.values.T)].T)
+    ranked = zip(sample.names, midranks(values), strict=True)
+    for (first, x), (second, y) in combinations(ranked, 2):
+        if (x == y).all() or (x + y == len(x) + 1).all():
+            raise FitError(
+                f"Columns {first!r} and {second!r} show perfect dependence: one fixes the rank of "
+                "the other, so there is no copula to fit. Analyse one of them alone."
+            )
+    return values
+
+
+def fit_values(values: Array, family: Any, method: str) -> CopulaFit:
+    """Fit checked values (d, n), with no warnings."""
+    template, u = as_template(family, len(values)), pseudo_observations(values)
+    fit = fit_stack(template, values[:, None], method, u[:, None])
+    if not fit.ok[0]:
+        raise FitError(
+            f"The search for the parameters of the {template._label} copula found no maximum. "
+            "Try method itau, or another family."
+        )
+    model = fit.model._take(0)
+    loglik = float(model._logpdf(Unit(u)).sum())
+    return CopulaFit(model, method, values.shape[1], loglik, bool(fit.at_bound[0]), values)
+
+
+def warn_if_at_bound(fit: CopulaFit) -> None:
+    """Say so if the data ask for more, or other, dependence than the family has."""
+    if fit.at_bound:
+        shown = zip(fit._labels, fit.model._vectors(), strict=True)
+        warn(
+            f"The fit of the {fit.model._label} copula stopped at a limit of its range "
+            f"({', '.join(f'{name} = {value:.6g}' for name, value in shown)}): the data ask for a "
+            "kind or strength of dependence that it lacks. Compare other families."
+        )

@@ -1,0 +1,84 @@
+"""The Kendall function of any quadrant of any copula, and its inverse."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.interpolation import evaluate_smooth
+from mvplug._base.quadrature import integrate
+from mvplug._core.solvers import solve
+from mvplug.copulas import simulation
+from mvplug.copulas.levels import point_at, trace
+from mvplug.copulas.unit import Unit
+
+if TYPE_CHECKING:
+    from mvplug.copulas.model import CopulaModel
+
+
+def distribution(copula: "CopulaModel", level: Unit, above: int) -> Unit:
+    """K(level): by quadrature for two variables, by simulation for more."""
+    if copula.dim == 1:
+        return level
+    if copula.dim > 2:
+        return Unit.from_logit(simulation.standard(copula, above).logit_cdf(level.logit))
+    everywhere = np.ones(np.shape(level.u), dtype=bool)
+    found = _by_quadrature(copula._at_each(everywhere), level.map(np.ravel), above)
+    return found.map(lambda side: side.reshape(everywhere.shape))
+
+
+def _by_quadrature(copula: "CopulaModel", level: Unit, above: int) -> Unit:
+    """Split the curve where it crosses the diagonal, at (m, m).
+
+    Each half is then a well-behaved function of the larger variable u, and adds the integral
+    from m to 1 of P(V below the curve | U = u) to K(t) - t.
+    """
+    depths, count = level.depth, len(level.u)
+    middle = trace(copula, depths, above, np.ones((2, count, 1)))
+
+    def half(given: int) -> Array:
+        def tails(s: Array, sbar: Array) -> Array:
+            offsets, directions = np.zeros((2, 2, count, len(s)))
+            offsets[given], directions[1 - given] = middle[0] * s.ravel(), 1.0
+            point = point_at(trace(copula, depths, above, directions, offsets), above)
+            flipped = bool(above >> (1 - given) & 1)
+            both = [copula._conditional(point, given, upper != flipped) for upper in (False, True)]
+            return np.moveaxis(middle[0] * np.exp(-offsets[given]) * np.array(both), -1, 0)
+
+        floor = 1e-15 * np.array([level.u, level.ubar])
+        return integrate(tails, 2, rtol=1e-6, atol=floor)
+
+    symmetric = copula._exchangeable and above in (0, 3)
+    below, beyond = 2 * half(0) if symmetric else half(0) + half(1)
+    overlap = copula._probability(point_at(middle, above), above ^ 3)[:, 0]
+    return Unit(np.clip(level.u + below, 0, 1), np.clip(beyond - overlap, 0, 1))
+
+
+def quantile(copula: "CopulaModel", p: Unit, above: int) -> Unit:
+    """The level t with K(t) = p; never above p, as K(t) >= t."""
+    wanted = p.logit
+    if copula.dim == 1:
+        return p
+    if not copula._kendall_is_exact(above):
+        return Unit.from_logit(simulation.standard(copula, above).logit_ppf(wanted))
+
+    def miss(z: Array) -> Array:
+        return copula._kendall(Unit.from_logit(z), above).logit - wanted
+
+    start = wanted - 1 - 0.1 * np.abs(wanted)
+    floor = np.minimum(2 * wanted, 0) - 100
+    return Unit.from_logit(solve(miss, floor, wanted, start, slope=1.3, xtol=1e-13, ftol=1e-12))
+
+
+def critical_levels(copula: "CopulaModel", p: Unit, above: int) -> Unit:
+    """The level of one order p, with shape (B,) for a stack and (1,) for one model."""
+
+    def logit_levels(z: Array) -> Array:
+        order = p.map(lambda side: np.full((len(z), 1), side))
+        return copula._at(z)._kendall_quantile(order, above).logit[:, 0]
+
+    if copula._size is None:
+        return copula._kendall_quantile(p.map(np.atleast_1d), above)
+    if copula._kendall_is_exact(above):
+        return Unit.from_logit(evaluate_smooth(logit_levels, copula._free(), tolerance=1e-7))
+    return Unit.from_logit(simulation.linearised_levels(copula, above, float(p.logit)))

@@ -1,0 +1,79 @@
+"""Tracing a copula's level sets through the core."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.errors import PluginError
+from mvplug._base.formulas import blame, guarded
+from mvplug._core import tracing
+from mvplug.copulas.compiled import find_kernel
+from mvplug.copulas.unit import Unit
+
+if TYPE_CHECKING:
+    from mvplug.copulas.model import CopulaModel
+
+
+def trace(
+    copula: "CopulaModel",
+    depths: Array,
+    above: int,
+    directions: Array,
+    offsets: Any = 0.0,
+    tolerance: float = 1e-13,
+) -> Array:
+    """Where rays meet the levels exp(-depths) of the quadrant `above`.
+
+    There is one depth for each set, and a stack has one member for each. Coordinates are -log of
+    each variable's probability of lying on its side; the rays are `offsets + r * directions`, of
+    shape (d, sets, n), and each direction's largest entry is 1. Returns points of that shape.
+    """
+    if len(depths) and depths.min() < 0.05 and depths.max() > 3:
+        points, offsets = np.empty(directions.shape), np.broadcast_to(offsets, directions.shape)
+        for half in (depths < 0.7, depths >= 0.7):  # each half is traced in its own small tail
+            points[:, half] = trace(
+                copula._take(half),
+                depths[half],
+                above,
+                directions[:, half],
+                offsets[:, half],
+                tolerance,
+            )
+        return points
+
+    complement = bool(len(depths) and depths.min() < 0.7 and depths.max() <= 3)
+    arguments = (depths, directions, offsets, complement, tolerance)
+    if target := copula._compiled_target(above):
+        family, event = target
+        kernel, params = find_kernel(family, "probability"), np.atleast_2d(family._vectors())
+        assert kernel is not None
+
+        def run() -> Array:
+            points, misses = tracing.trace_compiled(kernel, params, event, *arguments)
+            return np.concatenate([points, misses[None]])
+
+        found = guarded(family, "probability", run, None)
+        points, misses = found[:-1], found[-1]
+    else:
+        function = copula._level_function(depths, above, complement)
+
+        def evaluate(sets: Array, a: Array, abar: Array) -> Array:
+            return function(sets, Unit(a[..., None], abar[..., None]).oriented(above))
+
+        points, misses = tracing.trace(evaluate, *arguments)
+
+    # The second test excuses levels so extreme that rounding alone explains the miss.
+    astray = (misses > 1e-3) & (np.minimum(depths, np.exp(-depths)) > 1e-11)[:, None]
+    if astray.any():
+        level = np.exp(-depths[astray.any(axis=1)][0])
+        raise PluginError(
+            f"{blame(copula)} has no curve at level {level:.10g}: its CDF jumps, or breaks the "
+            "bounds that every copula obeys. Check it with mvplug.testing.check_copula."
+        )
+    return points
+
+
+def point_at(coordinates: Array, above: int) -> Unit:
+    """The copula's point for traced coordinates."""
+    return Unit.from_depth(coordinates).oriented(above)

@@ -1,0 +1,51 @@
+"""Measures of dependence for any copula of two variables."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.quadrature import integrate
+from mvplug.copulas.unit import Unit
+
+if TYPE_CHECKING:
+    from mvplug.copulas.model import CopulaModel
+
+
+def tau(copula: "CopulaModel") -> Array:
+    """1 - 4 times the integral of dC/du dC/dv (Nelsen 2006, equation 5.1.12)."""
+    return 1 - 4 * _over_square(
+        copula, lambda p: copula._conditional(p, 0) * copula._conditional(p, 1)
+    )
+
+
+def rho(copula: "CopulaModel") -> Array:
+    """12 times the integral of C - uv."""
+    return 12 * _over_square(copula, lambda p: copula._probability(p) - p.u[0] * p.u[1])
+
+
+def corner(copula: "CopulaModel", above: int) -> float:
+    """The limit of P(both in the corner) / q, by Aitken's extrapolation; good to about 1e-3."""
+    q = np.array([1e-5, 1e-7, 1e-9])
+    a, b, c = copula._probability(Unit(np.stack([q, q])).oriented(above), above) / q
+    settling = abs(b - a) > 1e-6 and abs(c - b) < abs(b - a)
+    return float(np.clip(c - (c - b) ** 2 / (a - 2 * b + c) if settling else c, 0, 1))
+
+
+def _over_square(copula: "CopulaModel", function: Callable[[Unit], Array]) -> Array:
+    """The square is cut along both diagonals, where strong dependence puts its ridges."""
+    batch = copula._batch
+
+    def ring(r: Array, rbar: Array) -> Array:
+        def along(s: Array, sbar: Array) -> Array:
+            edge = Unit(rbar / 2 + np.zeros(batch), 1 - rbar / 2 + np.zeros(batch))
+            across = Unit(rbar / 2 + r * s, rbar / 2 + r * sbar)
+            pairs = [[side, across] for side in (edge, edge.flipped)]
+            if copula._exchangeable:
+                return 2 * (function(Unit.stack(pairs[0])) + function(Unit.stack(pairs[1])))
+            return sum(function(Unit.stack(p[::step])) for p in pairs for step in (1, -1))  # type: ignore[return-value]
+
+        return integrate(lambda s, sbar: r / 2 * along(s, sbar), r.ndim, rtol=0, atol=1e-7)
+
+    return integrate(ring, len(batch), rtol=0, atol=1e-7)

@@ -1,0 +1,58 @@
+"""Copulas by name, and as plain records for saving."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.errors import InputError
+from mvplug.copulas.base import Copula
+from mvplug.copulas.product import Product, product
+from mvplug.copulas.reflected import Reflected
+from mvplug.registry.catalogue import lookup, provider_of, saved_family
+
+
+def copula(name: str, /, **params: Any) -> Copula:
+    """The copula of a registered family, such as `copula("gumbel", theta=2.0, dim=2)`."""
+    return lookup("copula", name)._create(params)
+
+
+def as_template(family: Any, dim: int) -> Copula:
+    """The form to fit, from a name, a class, or a copula whose reflections and blocks are kept."""
+    if isinstance(family, Copula):
+        if family.dim != dim:
+            raise InputError(
+                f"The copula {family!r} has {family.dim} variables and the data {dim}."
+            )
+        return family
+    is_class = isinstance(family, type) and issubclass(family, Copula)
+    cls = family if is_class else lookup("copula", family)
+    cls._check_dim(dim)
+    template = cls._unchecked(dim=dim)
+    return template._at(np.mean(template._box(), axis=0))
+
+
+def to_record(model: Copula) -> dict[str, Any]:
+    """The copula as JSON-ready data."""
+    if isinstance(model, Reflected):
+        return {**to_record(model.base), "reflect": list(model.reflected)}
+    record = {"family": model.name, "dim": int(model.dim), "params": model.params}
+    if isinstance(model, Product):
+        return {**record, "blocks": [to_record(block) for block in model.blocks]}
+    fields = attrs.asdict(model, recurse=False, filter=lambda field, _: field.init)
+    settings = {key: value for key, value in fields.items() if key not in (*model.params, "dim")}
+    return {**record, "provider": provider_of(type(model))} | (
+        {"settings": settings} if settings else {}
+    )
+
+
+def from_record(record: dict[str, Any]) -> Copula:
+    """The inverse of `to_record`."""
+    if "blocks" in record:
+        model = product(*map(from_record, record["blocks"]))
+    else:
+        family = saved_family("copula", record["family"], record.get("provider"))
+        model = family._create(
+            {**record["params"], **record.get("settings", {}), "dim": record["dim"]}
+        )
+    return model.reflect(*record.get("reflect", ()))

@@ -1,0 +1,174 @@
+"""Ranking copula families on one record."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array, Rng
+from mvplug._base.checks import check_choice, check_count
+from mvplug._base.chunks import as_generator
+from mvplug._base.errors import FitError, InputError, PluginError, warn
+from mvplug._base.frames import frame
+from mvplug._base.table import as_sample
+from mvplug.copulas.base import Copula
+from mvplug.copulas.estimators import METHODS
+from mvplug.copulas.fitting import (
+    LEAST_ROWS,
+    CopulaFit,
+    dependent_values,
+    fit_values,
+    warn_if_at_bound,
+)
+from mvplug.copulas.gof import CopulaTest, bootstrap_test
+from mvplug.registry.catalogue import BUILT_IN, lookup, names, plugins
+
+_REJECTED = 0.05
+_SUPPORTED = 4.0  # AIC differences beyond this leave a model little support (Burnham and Anderson)
+
+
+@attrs.frozen(eq=False)
+class RankedCopula:
+    """One family's fit and test. An `acceptable` one is near the best and not rejected."""
+
+    fit: CopulaFit
+    test: CopulaTest | None
+    acceptable: bool
+
+
+@attrs.frozen(eq=False, repr=False)
+class CopulaSelection:
+    """The families from best to worst, and those that could not be fitted, with the reason."""
+
+    ranking: tuple[RankedCopula, ...]
+    skipped: dict[str, str]
+    criterion: str
+
+    @property
+    def best(self) -> CopulaFit:
+        return self.ranking[0].fit
+
+    @property
+    def model(self) -> Copula:
+        return self.best.model
+
+    @property
+    def reason(self) -> str:
+        """Why the first was chosen."""
+        if len(self.ranking) + len(self.skipped) == 1:
+            return "It was asked for."
+        return f"It has the lowest {self.criterion.upper()} of {len(self.ranking)} fitted families."
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "family": row.fit.model._label,
+                "params": row.fit.model.params,
+                "loglik": row.fit.loglik,
+                "aic": row.fit.aic,
+                "bic": row.fit.bic,
+                "statistic": row.test and row.test.statistic,
+                "pvalue": row.test and row.test.pvalue,
+                "at_bound": row.fit.at_bound,
+                "acceptable": row.acceptable,
+            }
+            for row in self.ranking
+        ]
+
+    def to_frame(self) -> Any:
+        """A row for each fitted family."""
+        return frame(self._rows())
+
+    def __repr__(self) -> str:
+        scores = (
+            f"{r.fit.model._label} {getattr(r.fit, self.criterion):.1f}" for r in self.ranking
+        )
+        return f"CopulaSelection({self.model!r}; {self.criterion}: {', '.join(scores)})"
+
+
+def select_copula(
+    data: Any,
+    candidates: Any = "auto",
+    *,
+    method: str = "mpl",
+    criterion: str = "aic",
+    nsim: int = 1000,
+    rng: Rng = None,
+    workers: int = 1,
+) -> CopulaSelection:
+    """Rank copula families by `aic` or `bic`, each with its Sn test (none if `nsim` is 0).
+
+    `candidates` is `auto` (the built-in families, whatever is installed), `all` (every registered
+    one), or a list of names, classes and copulas. The tests never change the order, so the choice
+    does not depend on the seed; a warning says when the first is rejected.
+    """
+    values = dependent_values(as_sample(data, least=LEAST_ROWS))
+    return select_for_values(values, candidates, method, criterion, nsim, rng, workers)
+
+
+def candidate_families(candidates: Any) -> list[Any]:
+    """Classes and copulas for a name, a keyword or a list."""
+    if isinstance(candidates, str) and candidates == "auto":
+        built_in = next(plugin for plugin in plugins() if plugin.name == BUILT_IN)
+        candidates = [f"{BUILT_IN}:{name}" for name in built_in.provides["copulas"]]
+    elif isinstance(candidates, str) and candidates == "all":
+        candidates = names("copula")
+    elif isinstance(candidates, str) or not isinstance(candidates, Sequence):
+        candidates = [candidates]
+    if not candidates:
+        raise InputError("The list of copula families is empty. Name at least one, or use 'auto'.")
+    return [lookup("copula", item) if isinstance(item, str) else item for item in candidates]
+
+
+def select_for_values(
+    values: Array, candidates: Any, method: str, criterion: str, nsim: int, rng: Rng, workers: int
+) -> CopulaSelection:
+    """`select_copula` on checked values (d, n)."""
+    check_choice(method, METHODS, "method of fitting a copula")
+    check_choice(criterion, ("aic", "bic"), "criterion")
+    nsim, families = check_count(nsim, "nsim", 0), candidate_families(candidates)
+    seed = int(as_generator(rng).integers(2**63))  # shared, so a test ignores its neighbours
+    results, skipped = [], {}
+    for family in families:
+        try:
+            fit = fit_values(values, family, method)
+            if not np.isfinite(fit.loglik) and len(families) > 1:
+                raise FitError("Its fit makes an observed event impossible.")
+            results.append((fit, bootstrap_test(fit, nsim, seed, workers) if nsim else None))
+        except (InputError, PluginError) as error:
+            if len(families) == 1:
+                raise
+            skipped[getattr(family, "name", repr(family))] = str(error)
+            if isinstance(error, PluginError):
+                warn(str(error))
+    if not results:
+        reasons = " ".join(f"{name}: {reason}" for name, reason in skipped.items())
+        raise FitError(f"No copula family could be fitted. {reasons}")
+
+    results.sort(key=lambda result: round(getattr(result[0], criterion), 8))
+    limit = getattr(results[0][0], criterion) + _SUPPORTED
+    ranking = tuple(
+        RankedCopula(fit, test, getattr(fit, criterion) <= limit and not _is_rejected(test))
+        for fit, test in results
+    )
+    warn_if_at_bound(ranking[0].fit)
+    _warn_if_rejected(ranking)
+    return CopulaSelection(ranking, skipped, criterion)
+
+
+def _is_rejected(test: CopulaTest | None) -> bool:
+    return test is not None and test.pvalue < _REJECTED
+
+
+def _warn_if_rejected(ranking: tuple[RankedCopula, ...]) -> None:
+    test = ranking[0].test
+    if test is not None and _is_rejected(test):
+        passing = [row.fit.model._label for row in ranking if not _is_rejected(row.test)]
+        advice = (
+            f"These pass: {', '.join(passing)}." if passing else "No family that was tried passes."
+        )
+        warn(
+            f"The Sn test rejects the chosen {test.model._label} copula (p = {test.pvalue:.2g}), so "
+            f"the joint return periods are less sure than the intervals show. {advice}"
+        )
