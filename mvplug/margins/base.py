@@ -37,6 +37,7 @@ class Margin(Family):
     # Beyond these limits the likelihood has no maximum.
     _likelihood_limits: ClassVar[Mapping[str, tuple[float, float]]] = {}
     _preference: ClassVar[int | None] = None  # its place among the default candidates
+    _has_threshold: ClassVar[bool] = False  # does its density jump at the lower end?
 
     def cdf(self, x: Any) -> Any:
         """P(X <= x)."""

@@ -16,6 +16,7 @@ class Exponential(Margin):
 
     name = "exponential"
     _preference = 10
+    _has_threshold = True
     loc: float = parameter()
     scale: float = parameter(above=0)
 

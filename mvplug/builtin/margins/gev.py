@@ -5,7 +5,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mvplug._base.arrays import Array
 from mvplug._core.solvers import solve
+from mvplug.builtin.margins._gev import maximise_likelihood
 from mvplug.builtin.margins._shape import Shaped, bend, log_gamma_slope
 
 _LN2, _LN3 = np.log(2), np.log(3)
@@ -16,6 +18,7 @@ class GEV(Shaped):
     """F(x) = exp(-(1 - k (x - loc) / scale)^(1/k)) (Jenkinson 1955); Gumbel's law at k = 0."""
 
     name = "gev"
+    _methods = ("lmoments", "moments", "ml", "gml")
     _preference = 1
 
     def cdf(self, x: Any) -> Any:
@@ -48,3 +51,7 @@ class GEV(Shaped):
         slope = log_gamma_slope(1.0, k)  # Γ(1 + k) = exp(k slope)
         scale = l2 / (bend(_LN2, k) * np.exp(k * slope))
         return {"loc": l1 - scale * bend(-slope, k), "scale": scale, "k": k}
+
+    @classmethod
+    def _estimate(cls, samples: Array, method: str) -> Array | None:
+        return maximise_likelihood(samples, method == "gml") if method in ("ml", "gml") else None

@@ -16,6 +16,7 @@ class GeneralizedPareto(Shaped):
 
     name = "gpa"
     _preference = 9
+    _has_threshold = True
 
     def cdf(self, x: Any) -> Any:
         return -np.expm1(-self._reduced(x))

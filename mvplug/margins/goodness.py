@@ -1,0 +1,164 @@
+"""Tests of a margin's fit, with p-values from a parametric bootstrap."""
+
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array, Rng
+from mvplug._base.checks import check_count
+from mvplug._base.chunks import chunk_size, open_uniforms, run_chunks
+from mvplug._base.errors import FitError, InputError, warn
+from mvplug._base.frames import frame
+from mvplug.margins.base import Margin
+from mvplug.margins.creation import as_margin, margin_family
+from mvplug.margins.estimation import fit_stack
+from mvplug.margins.fitting import MarginFit, as_record, fit_margin, fit_record, warn_of_outside
+
+TESTS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "chi2": "chi-square"}
+_TOLERATED_FAILURES = 0.1
+_LEAST_PROBABILITY = 1e-16  # keeps A² finite for a value on or beyond an end of the support
+
+
+@attrs.frozen
+class MarginTest:
+    """Three tests, under the keys "ks", "ad" and "chi2". A small p-value speaks against the law.
+
+    Of `nsim` simulated records, `failed` had no fit and are left out. `fit` is None for a law
+    that was given rather than fitted.
+    """
+
+    statistics: dict[str, float]
+    pvalues: dict[str, float]
+    nsim: int
+    failed: int
+    fit: MarginFit | None
+
+    @property
+    def statistic(self) -> float:
+        """Anderson and Darling's A², which of the three heeds the tails most."""
+        return self.statistics["ad"]
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value of A²."""
+        return self.pvalues["ad"]
+
+    def to_frame(self) -> Any:
+        """A row for each test."""
+        rows = [(name, self.statistics[key], self.pvalues[key]) for key, name in TESTS.items()]
+        return frame(rows, columns=["test", "statistic", "pvalue"])
+
+    def __repr__(self) -> str:
+        tests = (f"{key}={self.statistics[key]:.4g} (p={self.pvalues[key]:.3g})" for key in TESTS)
+        return f"MarginTest({', '.join(tests)}, nsim={self.nsim}, failed={self.failed})"
+
+
+def margin_gof(
+    x: Any,
+    family: Any,
+    *,
+    method: str | None = None,
+    nsim: int = 1000,
+    rng: Rng = None,
+    workers: int = 1,
+) -> MarginTest:
+    """Kolmogorov-Smirnov, Anderson-Darling and chi-square tests of a margin on the values x.
+
+    `family` is a name, a class or a result of `fit_margin`. Each of `nsim` records drawn from the
+    fit is given the ties of x and fitted afresh, so the p-values allow for estimation (Stute,
+    González Manteiga and Presedo Quindimil 1993) and for rounding. A margin or a frozen SciPy
+    distribution is tested as it stands, which is right only if it was not fitted to x.
+
+    With u the sorted values of the CDF, D is the largest gap between u and the empirical CDF,
+    A² = -n - Σ (2i - 1) (ln u[i] + ln(1 - u[n + 1 - i])) / n, and χ² counts u in equal cells.
+    """
+    nsim = check_count(nsim, "nsim")
+    name, values = as_record(x)
+    if isinstance(family, MarginFit):
+        family, method = type(family.model), method or family.method
+    if isinstance(family, str) and family in ("auto", "all"):
+        fit = fit_margin({name: values}, family, method=method)
+    elif isinstance(family, str | type):
+        fit = fit_record(name, values, margin_family(family), method)
+        warn_of_outside(name, values, fit)
+    elif method is not None:
+        raise InputError("A given law is not fitted. Leave out `method`, or name a family.")
+    else:
+        return bootstrap_tests(values, as_margin(family), nsim, rng, workers)
+    if not is_parametric(type(fit.model)):
+        warn(f"The {fit.family} margin follows any record, so its p-values say little.")
+    test = bootstrap_tests(values, fit, nsim, rng, workers)
+    if doubt := doubt_about(test):
+        warn(f"In the tests of the {fit.family} margin, {doubt}.")
+    return test
+
+
+def is_parametric(family: type[Margin]) -> bool:
+    """Do the family's parameters alone describe it?"""
+    return "lmoments" in family._methods
+
+
+def doubt_about(test: MarginTest) -> str:
+    """Words on failed refits, if there were enough to matter."""
+    if test.failed <= _TOLERATED_FAILURES * test.nsim:
+        return ""
+    return f"{test.failed} of {test.nsim} simulated records had no fit, so the p-values are rough"
+
+
+def bootstrap_tests(
+    values: Array, law: MarginFit | Margin, nsim: int, rng: Rng, workers: int
+) -> MarginTest:
+    """`margin_gof` for sorted, checked values."""
+    fit = law if isinstance(law, MarginFit) else None
+    model = law.model if isinstance(law, MarginFit) else law
+    observed = statistics(model, values)
+    ties = np.unique(values, return_counts=True)[1]
+    task = partial(_count_larger, model, fit.method if fit else None, ties, observed)
+    label = f"Testing the {model.name} margin"
+    chunks = run_chunks(task, nsim, chunk_size(len(values)), rng=rng, label=label, workers=workers)
+    *larger, usable = np.sum(list(chunks), axis=0).tolist()
+    if not usable:
+        raise FitError(
+            f"None of {nsim} records simulated from the {model.name} margin could be fitted, so "
+            "there is no p-value. Use another method or margin."
+        )
+    pvalues = {key: (count + 1) / (usable + 1) for key, count in zip(TESTS, larger, strict=True)}
+    found = dict(zip(TESTS, observed.tolist(), strict=True))
+    return MarginTest(found, pvalues, nsim, nsim - usable, fit)
+
+
+def statistics(model: Margin, samples: Array) -> Array:
+    """D, A² and χ², (..., 3), for sorted samples (..., n)."""
+    n = samples.shape[-1]
+    u, ubar = model._probabilities(samples)
+    middle = (np.arange(n) + 0.5) / n
+    distance = np.abs(u - middle).max(axis=-1) + 0.5 / n
+    below, above = (np.log(np.maximum(p, _LEAST_PROBABILITY)) for p in (u, ubar))
+    anderson = -n - 2 * (middle * below + (1 - middle) * above).sum(axis=-1)
+    cells = max(4, min(n // 5, round(2 * n**0.4)))  # Moore (1986), with five expected in each
+    cell = np.minimum((u * cells).astype(int), cells - 1)
+    squares = sum((cell == j).sum(axis=-1) ** 2 for j in range(cells))
+    return np.stack([distance, anderson, squares * cells / n - n], axis=-1)
+
+
+def _count_larger(
+    model: Margin,
+    method: str | None,
+    ties: Array,
+    observed: Array,
+    stream: np.random.Generator,
+    count: int,
+) -> Array:
+    """How many replicates reach each observed statistic, and how many could be fitted."""
+    samples = model._ppf(np.sort(open_uniforms(stream, (count, int(ties.sum()))), axis=1))
+    if ties.max() > 1:  # merging the same ranks mimics any rounding, without knowing its step
+        means = np.add.reduceat(samples, np.cumsum(ties) - ties, axis=1) / ties
+        samples = np.repeat(means, ties, axis=1)
+    if method is not None:
+        stack, ok = fit_stack(type(model), samples, method)
+        if not ok.any():
+            return np.zeros(len(TESTS) + 1, dtype=int)
+        model, samples = stack._take(ok), samples[ok]
+    return np.append((statistics(model, samples) >= observed).sum(axis=0), len(samples))
