@@ -21,6 +21,8 @@ from .margins.base import Margin as Margin
 from .margins.creation import margin as margin
 from .margins.fitting import fit_margin as fit_margin
 from .margins.fitting import plotting_positions as plotting_positions
+from .margins.goodness import margin_gof as margin_gof
+from .margins.selection import select_margin as select_margin
 from .records.events import extract_events as extract_events
 from .records.example import example_attributes as example_attributes
 from .records.example import example_flows as example_flows
