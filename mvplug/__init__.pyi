@@ -17,6 +17,10 @@ from .copulas.product import product as product
 from .copulas.selection import select_copula as select_copula
 from .empirical.lcomoments import lcomoments as lcomoments
 from .empirical.ranks import ranks as ranks
+from .joint.fitting import fit_joint as fit_joint
+from .joint.law import Joint as Joint
+from .joint.storage import load as load
+from .joint.storage import save as save
 from .margins.base import Margin as Margin
 from .margins.creation import margin as margin
 from .margins.fitting import fit_margin as fit_margin
