@@ -173,7 +173,7 @@ class Margin(Family):
 
     def _rescaled(self, factor: Any) -> "Margin":
         """The law of factor * X, for a positive number or an array (B, 1)."""
-        if names := units.scaling_parameters(type(self)):
+        if names := units.scaling_parameters(type(self)):  # type: ignore[arg-type]
             return self._changed(**{name: getattr(self, name) * factor for name in names})
         from mvplug.margins.wrappers import Rescaled
 
@@ -183,6 +183,10 @@ class Margin(Family):
         """A copy with other parameter values; a stack if any of them is an array (B, 1)."""
         columns = np.broadcast_arrays(*(values.get(n, getattr(self, n)) for n in self._bounds()))
         return self._with(np.hstack(columns).astype(float))
+
+    def _has_infinite_mean(self) -> bool:
+        """True only where a glance at the parameters tells."""
+        return False
 
     def _has_quantiles(self) -> bool:
         return has_formula(self, "ppf") or has_formula(self, "isf")

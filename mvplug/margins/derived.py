@@ -148,8 +148,8 @@ def _invert_probabilities(model: Any, p: Array, upper: bool) -> Array:
                 found = sign * (np.log(np.maximum(tail(centre + spread * np.sinh(z)), 0)) - goal)
             return np.where(np.isnan(found), np.copysign(np.inf, z), found)
 
-        ends = [np.clip(np.arcsinh((end - centre) / spread), -300, 300) for end in (low, high)]
-        z = solve(excess, *ends, sign * np.arcsinh((goal - np.log1p(-np.exp(goal))) / 2))
+        first, last = (np.arcsinh((end - centre) / spread).clip(-300, 300) for end in (low, high))
+        z = solve(excess, first, last, sign * np.arcsinh((goal - np.log1p(-np.exp(goal))) / 2))
         x = np.clip(centre + spread * np.sinh(z), low, high)
     x = np.where(p == float(upper), low, np.where(p == float(not upper), high, x))
     tail(x)  # a NaN at the answer itself is the formula's fault, and must be reported

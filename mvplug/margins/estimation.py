@@ -125,7 +125,7 @@ def lkurtosis(family: Any, t3: Any) -> Any:
 def _possible(lmoments: Array) -> Array:
     finite = np.isfinite(lmoments).all(axis=1)
     ratios = (np.abs(lmoments[:, 2:]) < 1 - 1e-9).all(axis=1)
-    return finite & ratios & (lmoments[:, 1:2] > 0).all(axis=1)
+    return np.asarray(finite & ratios & (lmoments[:, 1:2] > 0).all(axis=1))
 
 
 def _match(family: type[Margin], hook: str, targets: Array) -> Array:

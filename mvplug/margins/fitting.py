@@ -85,6 +85,11 @@ def fit_margin(x: Any, family: Any = "auto", *, method: str | None = None) -> Ma
     name, values = as_record(x)
     fit = fit_record(name, values, family, method)
     warn_of_outside(name, values, fit)
+    if fit.model._has_infinite_mean():
+        warn(
+            f"The {fit.family} margin fitted to column {name!r} has an infinite mean, so its high "
+            "quantiles are hardly credible. Look for an outlier, or use method 'lmoments'."
+        )
     return fit
 
 

@@ -15,6 +15,7 @@ from mvplug.margins.base import Margin
 from mvplug.margins.creation import as_margin, margin_family
 from mvplug.margins.estimation import fit_stack
 from mvplug.margins.fitting import MarginFit, as_record, fit_margin, fit_record, warn_of_outside
+from mvplug.margins.rounding import Grid, Ties, rounding_of
 
 TESTS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "chi2": "chi-square"}
 _TOLERATED_FAILURES = 0.1
@@ -73,6 +74,7 @@ def margin_gof(
 
     With u the sorted values of the CDF, D is the largest gap between u and the empirical CDF,
     A² = -n - Σ (2i - 1) (ln u[i] + ln(1 - u[n + 1 - i])) / n, and χ² counts u in equal cells.
+    Values that are tied by rounding to one step are spread over the probability of that step.
     """
     nsim = check_count(nsim, "nsim")
     name, values = as_record(x)
@@ -113,9 +115,9 @@ def bootstrap_tests(
     """`margin_gof` for sorted, checked values."""
     fit = law if isinstance(law, MarginFit) else None
     model = law.model if isinstance(law, MarginFit) else law
-    observed = statistics(model, values)
-    ties = np.unique(values, return_counts=True)[1]
-    task = partial(_count_larger, model, fit.method if fit else None, ties, observed)
+    method, rounding = fit.method if fit else None, rounding_of(values, model)
+    observed = statistics(*rounding.probabilities(model, values))
+    task = partial(_count_larger, model, method, len(values), rounding, observed)
     label = f"Testing the {model.name} margin"
     chunks = run_chunks(task, nsim, chunk_size(len(values)), rng=rng, label=label, workers=workers)
     *larger, usable = np.sum(list(chunks), axis=0).tolist()
@@ -129,10 +131,9 @@ def bootstrap_tests(
     return MarginTest(found, pvalues, nsim, nsim - usable, fit)
 
 
-def statistics(model: Margin, samples: Array) -> Array:
-    """D, A² and χ², (..., 3), for sorted samples (..., n)."""
-    n = samples.shape[-1]
-    u, ubar = model._probabilities(samples)
+def statistics(u: Array, ubar: Array) -> Array:
+    """D, A² and χ², (..., 3), from the CDF and its complement at sorted samples (..., n)."""
+    n = u.shape[-1]
     middle = (np.arange(n) + 0.5) / n
     distance = np.abs(u - middle).max(axis=-1) + 0.5 / n
     below, above = (np.log(np.maximum(p, _LEAST_PROBABILITY)) for p in (u, ubar))
@@ -146,19 +147,18 @@ def statistics(model: Margin, samples: Array) -> Array:
 def _count_larger(
     model: Margin,
     method: str | None,
-    ties: Array,
+    n: int,
+    rounding: Ties | Grid,
     observed: Array,
     stream: np.random.Generator,
     count: int,
 ) -> Array:
     """How many replicates reach each observed statistic, and how many could be fitted."""
-    samples = model._ppf(np.sort(open_uniforms(stream, (count, int(ties.sum()))), axis=1))
-    if ties.max() > 1:  # merging the same ranks mimics any rounding, without knowing its step
-        means = np.add.reduceat(samples, np.cumsum(ties) - ties, axis=1) / ties
-        samples = np.repeat(means, ties, axis=1)
+    samples = rounding.impose(model._ppf(np.sort(open_uniforms(stream, (count, n)))))
     if method is not None:
         stack, ok = fit_stack(type(model), samples, method)
         if not ok.any():
             return np.zeros(len(TESTS) + 1, dtype=int)
         model, samples = stack._take(ok), samples[ok]
-    return np.append((statistics(model, samples) >= observed).sum(axis=0), len(samples))
+    reached = statistics(*rounding.probabilities(model, samples)) >= observed * (1 - 1e-12)
+    return np.append(reached.sum(axis=0), len(samples))

@@ -11,6 +11,7 @@ from mvplug.margins import units
 from mvplug.margins.summaries import sample_lmoments
 
 _EDGE = 1e-6
+_STEEPEST = 0.05  # a search that stalls against an end of the support keeps a slope near 1
 
 
 def maximise_likelihood(family: Any, samples: Array) -> Array:
@@ -33,6 +34,9 @@ def maximise_likelihood(family: Any, samples: Array) -> Array:
         vectors = units.from_free(family, z)
         low, high = family._from_vectors(vectors)._support()
         found &= ((z > lower + _EDGE) & (z < upper - _EDGE)).all(axis=1)
+        rows = np.arange(len(x))
+        for h in 1e-8 * np.eye(z.shape[1]):
+            found &= np.abs(objective(rows, z + h) - objective(rows, z - h)) < 2e-8 * _STEEPEST
         gap = _EDGE * lmoments[:, 1] / unit
         if units.location_parameter(family):
             found &= x[:, 0] - low[:, 0] > gap

@@ -76,7 +76,11 @@ def _members(family: Any, summary: Summary) -> tuple[Array, Array]:
     dim = len(family._bounds())
     points = np.arange(1, _STARTS + 1)[:, None] * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:dim]) % 1
     z = 0.7 * np.log(points / (1 - points))
-    return z, _summarise(family, z, summary)
+    values = _summarise(family, z, summary)
+    if np.isnan(values).all():
+        with tolerating_nan(False):  # lets a formula that gives only NaN name its plugin
+            units.example(family)._ppf(0.5)
+    return z, values
 
 
 def _misfit(values: Array, targets: Array) -> Array:

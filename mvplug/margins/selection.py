@@ -62,7 +62,7 @@ class MarginSelection:
         return tuple(c.fit for c in self.candidates if c.fit and c.status in _STATUSES[:2])
 
     def to_frame(self) -> Any:
-        """A row per candidate. delta_aic is from the chosen; q100 is exceeded once in 100 events."""
+        """A row per candidate. delta_aic is from the chosen; 1 event in 100 exceeds q100."""
         tested = any(candidate.test for candidate in self.candidates)
         columns = ["family", "method", "status", "loglik", "aic", "bic", "delta_aic", "q100"]
         rows = []
@@ -161,6 +161,8 @@ def _objection(fit: MarginFit, values: Array, bound_is_known: bool) -> str:
         return "gives an observation no density"
     if not is_parametric(type(fit.model)):
         return "has no tail beyond the record"
+    if fit.model._has_infinite_mean():
+        return "has an infinite mean"
     if len(fit.params) > 3 and fit.n < _LONG_RECORD:
         return f"has {len(fit.params)} parameters, too many for fewer than {_LONG_RECORD} values"
     high, largest = fit.model._support()[1], values[-1]
@@ -215,12 +217,13 @@ def _reason(rows: list[Candidate], chosen: int, best: int, objections: dict[int,
     name, first = rows[chosen].family, rows[0]
     if len(rows) == 1:
         return f"{name}: the only candidate."
+    lead = rows[chosen].aic - rows[best].aic
     if chosen == best:
         reason = f"{name}: it has the lowest AIC of the laws that are sound beyond the record."
     else:
         reason = (
             f"{name}: the most customary law for extremes among those that fit about equally "
-            f"well. {rows[best].family} has an AIC lower by {rows[chosen].aic - rows[best].aic:.1f}, "
+            f"well. {rows[best].family} has an AIC lower by {lead:.1f}, "
             f"and less than {_CLEAR_LEAD:g} is weak evidence."
         )
     if chosen == 0:

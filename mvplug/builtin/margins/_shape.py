@@ -74,6 +74,9 @@ class Shaped(Margin):
         end = self.loc + self.scale / nonzero(self.k)
         return np.where(self.k < 0, end, -np.inf), np.where(self.k > 0, end, np.inf)
 
+    def _has_infinite_mean(self) -> bool:
+        return self.k <= -1
+
     def _reduced(self, x: Any) -> Any:
         return unbend((x - self.loc) / self.scale, self.k)
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from mvplug._base.arrays import Array
 
-# Below this skewness SciPy's incomplete gamma function loses its far tails, and the series is exact.
+# Below this skewness SciPy's incomplete gamma function loses its far tails; the series is exact.
 NEARLY_NORMAL = 0.01
 
 
@@ -40,7 +40,7 @@ def quantile(p: Any, skew: Any) -> Array:
 
 
 def log_density(z: Any, skew: Any) -> Array:
-    """(a - 1) ln(1 + t) - a t less Stirling's error, for the shape a = 4 / skew², t = skew z / 2."""
+    """(a - 1) ln(1 + t) - a t less Stirling's error, with a = 4 / skew², t = skew z / 2."""
     t, r = np.maximum(skew * z / 2, -1), np.square(skew) / 4
     series = z * z * np.polyval([1 / 7, -1 / 6, 1 / 5, -1 / 4, 1 / 3, -1 / 2], t) - np.log1p(t)
     body = np.where(np.abs(t) < 0.01, series, special.xlog1py(1 / r - 1, t) - t / r)

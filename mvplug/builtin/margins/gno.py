@@ -38,6 +38,9 @@ class GeneralizedNormal(Shaped):
         y = self._reduced(x)
         return self._density(y, -0.5 * (y * y + np.log(2 * np.pi)))
 
+    def _has_infinite_mean(self) -> bool:
+        return False
+
     @classmethod
     def match_lmoments(cls, *lmoments: Any) -> dict[str, Any]:
         l1, l2, t3 = lmoments

@@ -37,7 +37,9 @@ class Kernel(Margin):
     _methods = ("silverman",)
     bandwidth: float = parameter(above=0)
     # Sorted: a tuple for one model, an array (B, n) for a stack.
-    points: Any = attrs.field(converter=_as_points, repr=lambda p: f"<{np.shape(p)[-1]} values>")
+    points: Any = attrs.field(  # type: ignore[misc]
+        converter=_as_points, repr=lambda points: f"<{np.shape(points)[-1]} values>"
+    )
 
     def cdf(self, x: Any) -> Any:
         return self._over_points(x, lambda z: ndtr(z).mean(axis=-1))
