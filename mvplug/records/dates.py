@@ -19,9 +19,20 @@ if TYPE_CHECKING:
 
 DAY = 86400
 NO_DATE = np.datetime64("NaT", "s")
-_MONTH_NAMES = (
-    "jan|feb fev|mar|apr avr|may mai|jun juin|jul juil|aug aou|sep|oct okt|nov|dec dez".split("|")
-)
+_MONTH_NAMES = [
+    "jan",
+    "feb fev",
+    "mar",
+    "apr avr",
+    "may mai",
+    "jun juin",
+    "jul juil",
+    "aug aou",
+    "sep",
+    "oct okt",
+    "nov",
+    "dec dez",
+]
 _MONTHS = {name: i + 1 for i, names in enumerate(_MONTH_NAMES) for name in names.split()}
 _WORD = r"[^\W\d_]{3,10}"
 _CLOCK = (
@@ -40,6 +51,27 @@ _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
 def looks_like_date(cell: str) -> bool:
     match = _DATE.fullmatch(cell)
     return match is not None and not (match["a"].isalpha() and match["b"].isalpha())
+
+
+def is_iso_day(cell: str) -> bool:
+    try:
+        return datetime.date.fromisoformat(cell).isoformat() == cell and cell > "1000"
+    except ValueError:
+        return False
+
+
+def plain_days(times: Array) -> Array | None:
+    """What pandas read, as datetime64[s], if it is all midnights: it reads "now" as a time too."""
+    if times.dtype.kind != "M":
+        return None
+    ticks, absent = times.view(np.int64), np.isnat(times)
+    day = int(np.timedelta64(1, "D") / np.timedelta64(1, np.datetime_data(times.dtype)[0]))
+    days = ticks // day
+    if not (absent | ((days * day == ticks) & (days > -354_000))).all():  # from the year 1000
+        return None
+    seconds = (days * DAY).view("datetime64[s]")
+    seconds[absent] = NO_DATE
+    return seconds
 
 
 def _month(cell: str) -> int:
@@ -153,10 +185,9 @@ def parse_dates(grid: Grid, column: int, reading: Reading) -> Array:
         return raw
     if reading.date_format is not None and grid.agency is None:
         return _with_format(grid.texts(column), reading.date_format)
-    if raw.dtype.kind == "O" and re.fullmatch(r"\d{4}-\d\d-\d\d", raw[0]):
+    if raw.dtype.kind == "O" and is_iso_day(raw[0]):
         times = _with_format(raw, "%Y-%m-%d")
-        seconds = times.view(np.int64)  # NaT is the least integer; "now" is not at midnight
-        if seconds.min() > -970 * 365 * DAY and not (seconds % DAY).any():
+        if not np.isnat(times).any() and plain_days(times) is not None:
             return times
     codes, distinct = pd.factorize(grid.texts(column))
     cells = [" ".join(cell.split()) for cell in distinct]

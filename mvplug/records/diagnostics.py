@@ -71,7 +71,7 @@ def serial_correlation(values: Array) -> tuple[float, float]:
     """
     n, ranks = len(values), _centred_ranks(values)
     correlation = float(ranks[1:] @ ranks[:-1] / (ranks @ ranks))
-    variance = (n - 2) * (5 * n**2 - 2 * n - 9) / (5 * n**2 * (n - 1) * (n + 1))
+    variance = (5 * n**4 - 14 * n**3 - 9 * n**2 + 26 * n + 16) / (5 * (n - 1) ** 2 * n**2 * (n + 1))
     return correlation, math.erfc(abs(correlation + 1 / n) / math.sqrt(2 * variance))
 
 

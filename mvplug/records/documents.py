@@ -148,16 +148,18 @@ def _choose_sheet(book: Any, source: str, wanted: str | None) -> Any:
             if title.strip().casefold() == str(wanted).strip().casefold():
                 return sheet
         raise InputError(f"{source} has no sheet {wanted!r}. {suggestions(wanted, sheets)}")
-    filled = [
-        title
-        for title, sheet in sheets.items()
-        if any(any(row) for row in sheet.iter_rows(max_row=100, max_col=100, values_only=True))
-    ]
+    filled = [title for title, sheet in sheets.items() if _has_numbers(sheet)]
     if len(filled) > 1:
         raise InputError(
             f"{source} has several sheets ({', '.join(filled)}). Choose with {option('sheet')}."
         )
     return sheets[filled[0]] if filled else book.worksheets[0]
+
+
+def _has_numbers(sheet: Any) -> bool:
+    """A sheet of notes has fewer than two rows with a cell that starts with a digit."""
+    rows = sheet.iter_rows(max_row=300, max_col=100, values_only=True)
+    return sum(any(str(cell).lstrip("-")[:1].isdigit() for cell in row) for row in rows) > 1
 
 
 def _sheet_text(sheet: Any, source: str, most_cells: int) -> str:

@@ -6,18 +6,17 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-import attrs
 import numpy as np
 
-from mvplug._base.checks import suggestions
 from mvplug._base.errors import InputError, warn
 from mvplug.records import methods
 from mvplug.records.dates import show
-from mvplug.records.diagnostics import Flag, diagnose
+from mvplug.records.diagnostics import diagnose
 from mvplug.records.flows import read_records
 from mvplug.records.methods import Span
 from mvplug.records.names import find_column
 from mvplug.records.options import Reading, option
+from mvplug.records.results import Events, Exclusion, NoEvents
 from mvplug.records.rules import Rule
 from mvplug.records.seasons import Axis, Season
 from mvplug.records.series import Record
@@ -26,79 +25,6 @@ from mvplug.records.units import volume_unit
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@attrs.frozen
-class Exclusion:
-    """A year, or an event in it, that was left out. `year` is None for a whole gauge."""
-
-    site: str
-    year: int | None
-    reason: str
-
-    def __str__(self) -> str:
-        return f"{self.site}, {self.year or 'every year'}: {self.reason}."
-
-
-class NoEvents(InputError):
-    """A gauge gives no event at all."""
-
-    def __init__(self, site: str, reason: str, excluded: Sequence[Exclusion]) -> None:
-        super().__init__(f"Gauge {site} gives no events: {reason}.")
-        self.excluded = (*excluded, Exclusion(site, None, reason))
-
-
-@attrs.frozen(eq=False, repr=False)
-class Events:
-    """Events, with the years left out (`excluded`) and the assumptions in doubt (`flags`)."""
-
-    _table: pd.DataFrame
-    excluded: tuple[Exclusion, ...]
-    flags: tuple[Flag, ...]
-    rule: str
-
-    @property
-    def units(self) -> dict[str, str]:
-        """The unit of each column, where it is known."""
-        return dict(self._table.attrs["units"])
-
-    @property
-    def interarrival(self) -> float:
-        """Mean years between events. Where sites differ, the mean over all events; see `at`."""
-        return self._table.attrs["interarrival"]
-
-    @property
-    def rate(self) -> float:
-        """Events a year."""
-        return 1 / self.interarrival
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row per event, with `attrs["units"]` and `attrs["interarrival"]`."""
-        return self._table.copy()
-
-    def at(self, site: str) -> pd.DataFrame:
-        """One site's events, with that site's own interarrival time."""
-        return rows_at(self._table, site)
-
-    def __len__(self) -> int:
-        return len(self._table)
-
-    def __repr__(self) -> str:
-        notes = [f"Left out: {item}" for item in self.excluded] + list(map(str, self.flags))
-        more = [f"... and {len(notes) - 8} more in .excluded and .flags"] * (len(notes) > 8)
-        sites = self._table["site"].unique()
-        where = sites[0] if len(sites) == 1 else f"{len(sites)} sites"
-        title = f"{len(self)} events at {where}, {self.rate:.3g} a year. {self.rule}"
-        return "\n  ".join([title, *notes[:8], *more])
-
-
-def rows_at(table: pd.DataFrame, site: str) -> pd.DataFrame:
-    rows = table[table["site"] == site].copy()
-    if rows.empty:
-        raise InputError(f"No events at site {site!r}. {suggestions(site, set(table['site']))}")
-    if "interarrival" in rows:
-        rows.attrs["interarrival"] = float(rows["interarrival"].iloc[0])
-    return rows
 
 
 def extract_events(
@@ -149,7 +75,7 @@ def extract_events(
     )
     # A table from read_flows holds negative values only if it was told to keep them.
     checked = "unit" in getattr(flows, "attrs", {})
-    records = read_records(flows, Reading(negative="keep" if checked else "error"))
+    records = read_records(flows, Reading(negative="keep" if checked else "error"), rule.pair)
     if rule.kind == "paired":
         named = {record.site: record for record in records}
         return events_of(rule, *(named[name] for name in choose_pair(list(named), rule)))
@@ -179,7 +105,7 @@ def choose_pair(names: list[str], rule: Rule) -> list[str]:
     if len(names) != 2:
         raise InputError(
             f"Pairing needs two series, and there are {len(names)} ({', '.join(names[:8])}). "
-            f"Give two, or choose them with {option('pair')}."
+            f"Give two, or name the gauges or columns with {option('pair')}."
         )
     return names
 
@@ -187,7 +113,7 @@ def choose_pair(names: list[str], rule: Rule) -> list[str]:
 def events_of(rule: Rule, record: Record, second: Record | None = None) -> Events:
     """The events of one gauge, paired with `second` if there is one."""
     try:
-        axis, other = Axis.of(record), second and Axis.of(second)
+        axis, other = Axis.of(record), None if second is None else Axis.of(second)
     except InputError as error:
         raise NoEvents(record.site, str(error).rstrip("."), []) from None
     seasons, observed, excluded = _complete_seasons(axis, rule)
@@ -323,7 +249,7 @@ def _frame(
     for name in columns.keys() & {"date", "start", "end", "paired_date"}:
         columns[name] = np.array(columns[name], dtype="datetime64[s]")
     table = pd.DataFrame(columns | ({"interarrival": years} if show_rate else {}))
-    units = {}
+    units: dict[str, str] = {}
     for prefix, record in (("", first), ("paired_", second)):
         if record is not None and record.unit is not None:
             units |= {f"{prefix}peak": record.unit, f"{prefix}volume": volume_unit(record.unit)}

@@ -70,22 +70,22 @@ def read_flows(
     return flows_frame(records)
 
 
-def read_records(source: Any, reading: Reading) -> list[Record]:
+def read_records(source: Any, reading: Reading, pair: tuple[str, ...] = ()) -> list[Record]:
     """Every gauge of `source`, each in its own unit."""
     pieces = [
         piece
         for item in sources_of(source)
         for grid in item.read(reading)[0]
-        for piece in pieces_of(grid, reading)
+        for piece in pieces_of(grid, reading, pair)
     ]
-    return [assemble(gauge, reading) for gauge in by_gauge(pieces).values()]
+    return [assemble(gauge) for gauge in by_gauge(pieces).values()]
 
 
 def flows_frame(records: Sequence[Record]) -> pd.DataFrame:
     import pandas as pd
 
     columns = {
-        "site": pd.Index([r.site for r in records]).repeat([len(r.times) for r in records]),
+        "site": pd.Index([r.site for r in records]).array.repeat([len(r.times) for r in records]),
         "date": np.concatenate([record.times for record in records]),
         "flow": np.concatenate([record.values for record in records]),
     }

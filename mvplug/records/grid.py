@@ -14,6 +14,7 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError, warn
 from mvplug.records import limits
+from mvplug.records.dates import is_iso_day, plain_days
 from mvplug.records.layout import COMMENT, Layout, find_end, find_layout, split
 from mvplug.records.names import QUANTITIES, find_column, role
 from mvplug.records.units import split_unit, standard_unit
@@ -49,7 +50,7 @@ class Grid:
     def having(self, *roles: str) -> list[int]:
         return [j for j, name in enumerate(self.names) if role(name) in roles]
 
-    def take(self, rows: Array) -> Grid:
+    def take(self, rows: Array | slice) -> Grid:
         columns = [column[rows] for column in self.columns]
         return attrs.evolve(self, columns=columns, lines=self.lines[rows])
 
@@ -57,28 +58,31 @@ class Grid:
         """A column as stripped text."""
         import pandas as pd
 
+        if self.columns[column].dtype.kind == "M":
+            return np.char.replace(self.columns[column].astype(str), "T00:00:00", "").astype(object)
         codes, cells = pd.factorize(self.columns[column])
         if cells.dtype.kind == "f":
             cells = [f"{cell:.15g}" for cell in cells]
         return np.array([*(str(cell).strip() for cell in cells), ""], dtype=object)[codes]
 
 
-def grid_from_text(text: str, source: str, *, first_line: int = 1, quiet: bool = False) -> Grid:
+def grid_from_text(text: str, source: str, *, first_line: int = 1) -> Grid:
     """The table in `text`, without the titles above it and the notes below."""
     layout = find_layout(text, source)
     end, note = find_end(text, layout)
     first_line += text.count("\n", 0, layout.start)
     body = text[layout.start : end]
-    if not body.strip():
+    if not body or body.isspace():
         raise InputError(f"{source} has no rows of data. Export or download it again.")
-    count = body.count("\n") + 1
+    content = body.encode(errors="replace")
+    count = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))) + 1
     width = len(layout.names) or max(map(len, layout.sample))
     limits.check_limit(count, limits.ROWS, "rows", source)
     limits.check_limit(width, limits.COLUMNS, "columns", source)
     limits.check_limit(count * width, 10 * len(body) + 10**6, "cells, nearly all absent", source)
-    if note is not None and not quiet:
+    if note is not None:
         warn(f"{source}: took what follows line {first_line + count - 1} as notes: {note[:60]!r}.")
-    parsed = _read_in_bulk(body, layout, width, count) if count >= _BULK_ROWS else None
+    parsed = _read_in_bulk(content, layout, width, count) if count >= _BULK_ROWS else None
     columns, offsets = parsed or _read_row_by_row(body, layout, width, source, first_line)
     headings = [split_unit(" ".join(name.split())) for name in layout.names] or [("", None)] * width
     stated = [*map(standard_unit, layout.units), *[None] * width]
@@ -96,7 +100,15 @@ def grid_from_text(text: str, source: str, *, first_line: int = 1, quiet: bool =
 
 
 def _filled(column: Array) -> Array:
-    return ~np.isnan(column) if column.dtype.kind == "f" else column != ""
+    return column != "" if column.dtype.kind == "O" else ~np.isnan(column)
+
+
+def _iso_columns(layout: Layout) -> list[int]:
+    return [
+        j
+        for j, name in enumerate(layout.names)
+        if role(name) == "date" and all(is_iso_day("".join(r[j : j + 1])) for r in layout.sample)
+    ]
 
 
 def _plain_columns(layout: Layout, width: int) -> list[int]:
@@ -114,35 +126,42 @@ def _plain_columns(layout: Layout, width: int) -> list[int]:
 
 
 def _read_in_bulk(
-    body: str, layout: Layout, width: int, count: int
+    content: bytes, layout: Layout, width: int, count: int
 ) -> tuple[list[Array], Array] | None:
     """Read regular rows with pandas; None if any line needs a closer look."""
     import pandas as pd
 
-    heading = max(layout.names, key=len, default="")
-    if layout.separator == " " or "#" in body or (heading and heading in body):
+    heading = max(layout.names, key=len, default="").encode(errors="replace")
+    repeated = heading and all(byte in content for byte in heading) and heading in content
+    if layout.separator == " " or b"#" in content or repeated:
         return None
-    content = body.encode(errors="replace")
-    for plain in (_plain_columns(layout, width), []):
+    for plain, dated in ((_plain_columns(layout, width), _iso_columns(layout)), ([], [])):
+        types = {j: float if j in plain else object for j in range(width) if j not in dated}
         try:
             frame = pd.read_csv(
                 io.BytesIO(content),
                 sep=layout.separator,
                 header=None,
-                dtype=dict.fromkeys(range(width), object) | dict.fromkeys(plain, float),
-                na_values={j: ["", "NA", "NaN", "nan"] for j in plain},
+                dtype=types,
+                parse_dates=dated,  # pandas holds every row to the format of the first
+                na_values={j: ["", "NA", "NaN", "nan"] for j in plain} | {j: [""] for j in dated},
                 keep_default_na=False,
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=b" " in content,
                 engine="c",
             )
-        except ValueError:
+        except (ValueError, IndexError):
             continue
         if frame.shape != (count, width):
             return None
         columns = [column.to_numpy() for _, column in frame.items()]
-        blank = np.arange(count)
-        for column in sorted(columns, key=lambda column: column.dtype.kind != "f"):
+        days = {j: plain_days(columns[j]) for j in dated}
+        if any(column is None for column in days.values()):
+            continue
+        columns = [days.get(j, column) for j, column in enumerate(columns)]
+        quickest, *others = sorted(columns, key=lambda column: column.dtype.kind == "O")
+        blank = np.flatnonzero(~_filled(quickest))
+        for column in others:
             blank = blank[~_filled(column[blank])]
         if not len(blank):
             return columns, np.arange(count)

@@ -7,20 +7,19 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
-import numpy as np
 
 from mvplug._base.errors import InputError, collect_warnings, warn
 from mvplug.records.dates import years_of
-from mvplug.records.diagnostics import Flag, diagnose
-from mvplug.records.events import Exclusion, choose_pair, events_of, rows_at
-from mvplug.records.flows import flows_frame
+from mvplug.records.diagnostics import diagnose
+from mvplug.records.events import choose_pair, events_of
 from mvplug.records.grid import Grid
-from mvplug.records.names import find_column, role
+from mvplug.records.loaded import Failure, Loaded, combined
+from mvplug.records.names import find_column, key, role
 from mvplug.records.options import Reading, as_texts, option
 from mvplug.records.rules import Rule
 from mvplug.records.series import NotFlows, Piece, Record, assemble, by_gauge, pieces_of
 from mvplug.records.sources import Source, rows_by_site, site_column, sources_of
-from mvplug.records.tables import inherit_rate, join_tables, table_from_grid
+from mvplug.records.tables import inherit_rate, table_from_grid
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,55 +44,6 @@ class InputOptions:
         plain = attrs.asdict(Reading())
         reading = {k: v for k, v in attrs.asdict(self.reading).items() if v != plain[k]}
         return reading | {name: getattr(self.rule, name) for name in self.rule.given()}
-
-
-@attrs.frozen
-class Failure:
-    """A gauge or a file that could not be used."""
-
-    name: str
-    reason: str
-
-    def __str__(self) -> str:
-        return self.reason if self.name in self.reason else f"{self.name}: {self.reason}"
-
-
-@attrs.frozen(eq=False)
-class Loaded:
-    """Events ready for analysis, and where they came from."""
-
-    kind: str  # of the input: "flows", "annual peaks" or "events"
-    table: pd.DataFrame = attrs.field(repr=False)
-    columns: tuple[str, ...]
-    interarrival: dict[str, float]  # by site
-    checksums: dict[str, str]
-    flags: tuple[Flag, ...] = ()
-    excluded: tuple[Exclusion, ...] = ()
-    failures: tuple[Failure, ...] = ()
-    rule: str | None = None
-    _records: tuple[Record, ...] = attrs.field(default=(), repr=False)
-
-    @property
-    def sites(self) -> tuple[str, ...]:
-        return tuple(self.interarrival)
-
-    @property
-    def units(self) -> dict[str, str]:
-        return dict(self.table.attrs["units"])
-
-    @property
-    def flows(self) -> pd.DataFrame | None:
-        """The flows behind the events, as `read_flows` gives them."""
-        return flows_frame(self._records) if self._records else None
-
-    def at(self, site: str) -> pd.DataFrame:
-        """One site's events, with that site's own interarrival time."""
-        return rows_at(self.table, site) if "site" in self.table else self.table.copy()
-
-    def to_csv(self) -> str:
-        """The table with its units as further columns, from which `read_table` takes them back."""
-        table = self.table.assign(**{f"{name}_unit": unit for name, unit in self.units.items()})
-        return table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
 
 
 def load_events(
@@ -124,44 +74,9 @@ def load_events(
         raise InputError(f"{failures[0]}{more}")
     for failure in failures:
         warn(f"Left out: {failure}")
-    if len(parts) == 1:
-        return attrs.evolve(parts[0], failures=tuple(failures))
-    return _combined(parts, failures)
-
-
-def _combined(parts: list[Loaded], failures: list[Failure]) -> Loaded:
-    first = parts[0]
-    origins: dict[str, str] = {}
-    tables = []
-    for part in parts:
-        site, origin, table = part.sites[0], ", ".join(part.checksums), part.table.copy(deep=False)
-        if set(part.columns) != set(first.columns):
-            raise InputError(
-                f"The variables differ: {', '.join(first.columns)} at {first.sites[0]}, but "
-                f"{', '.join(part.columns)} at {site} ({origin}). Choose with --columns."
-            )
-        if site in origins:
-            raise InputError(
-                f"Site {site} has events in both {origins[site]} and {origin}. Put them in one "
-                "table, or give the sites different names."
-            )
-        origins[site] = origin
-        if "site" not in table:
-            table.insert(0, "site", site)
-        tables.append(table)
-    table = join_tables(tables, [f"gauge {site}" for site in origins])
-    return Loaded(
-        first.kind,
-        table.reset_index(drop=True) if first.kind == "flows" else table,
-        first.columns,
-        {site: years for part in parts for site, years in part.interarrival.items()},
-        {name: digest for part in parts for name, digest in part.checksums.items()},
-        tuple(flag for part in parts for flag in part.flags),
-        tuple(item for part in parts for item in part.excluded),
-        tuple(failures),
-        first.rule,
-        tuple(record for part in parts for record in part._records),
-    )
+    loaded = parts[0] if len(parts) == 1 else combined(parts)
+    excluded = (*loaded.excluded, *(item for failure in failures for item in failure.excluded))
+    return attrs.evolve(loaded, failures=tuple(failures), excluded=excluded)
 
 
 def walk_gauges(
@@ -182,7 +97,7 @@ def walk_gauges(
                 grids, checksums[item.name] = item.read(options.reading, checksum=True)
                 for grid in grids:
                     try:
-                        pieces += pieces_of(grid, options.reading)
+                        pieces += pieces_of(grid, options.reading, options.rule.pair)
                     except NotFlows as verdict:
                         if flows_only:
                             raise
@@ -194,10 +109,10 @@ def walk_gauges(
         for names in [list(gauges)] if paired and gauges else [[name] for name in gauges]:
             try:
                 chosen = choose_pair(names, options.rule) if paired else names
-                records = [assemble(gauges[name], options.reading) for name in chosen]
+                records = [assemble(gauges[name]) for name in chosen]
                 yield _extracted(records, wanted, options.rule, checksums)
             except InputError as error:
-                yield Failure(names[0], str(error))
+                yield Failure(names[0], str(error), getattr(error, "excluded", ()))
 
 
 def _batches(sources: list[Source], reading: Reading) -> list[list[Source]]:
@@ -266,13 +181,12 @@ def _tabled(
             f"{grid.source} already holds events, not a daily record, so {option(needless[0])} "
             "cannot be applied. Leave it out, or give the daily record."
         )
-    if not wanted and (grid.agency or (grid.having("peak") and grid.having("volume"))):
-        wanted = [kind for kind in ("peak", "volume") if kind in map(str.casefold, grid.names)]
-        wanted = wanted if grid.agency or len(wanted) == 2 else []
-        wanted = ["peak", "paired_peak"] if wanted and "paired_peak" in grid.names else wanted
+    headings = set(map(key, grid.names))
+    usual = [("peak", "paired_peak"), ("peak", "volume")] + [("peak",)] * bool(grid.agency)
+    wanted = wanted or next((names for names in usual if headings.issuperset(names)), ())
     column = site_column(grid, options.reading)
-    groups = {source.site or grid.site or source.name: np.arange(len(grid.lines))}
-    groups = groups if column is None else rows_by_site(grid, column)
+    name = source.site or grid.site or source.name
+    groups = {name: slice(None)} if column is None else rows_by_site(grid, column)
     try:
         whole = table_from_grid(grid, options.reading, wanted)
     except InputError:
@@ -319,13 +233,13 @@ def _one_site(
         raise InputError(f"{site} has no column of numbers (it has {', '.join(table.columns)}).")
     if "interarrival" in table:
         table.attrs["interarrival"] = float(table["interarrival"].iloc[0])
-    elif "year" in table and table["year"].dropna().duplicated().any():
-        if "interarrival" not in table.attrs:
-            warn(
-                f"{site} has several events in some years but states no rate, so return periods "
-                "take one event a year. If that is wrong, add a column 'interarrival' with the "
-                "mean years between events."
-            )
+    repeats = "year" in table and table["year"].dropna().duplicated().any()
+    if repeats and "interarrival" not in table.attrs:
+        warn(
+            f"{site} has several events in some years but states no rate, so return periods take "
+            "one event a year. If that is wrong, add a column 'interarrival' with the mean years "
+            "between events."
+        )
     for name in variables:
         if role(name) in ("peak", "flow") and (zeros := int((table[name] == 0).sum())):
             warn(

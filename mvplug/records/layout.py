@@ -18,10 +18,11 @@ from mvplug.records.units import standard_unit
 COMMENT = re.compile(r'\s*(```|"?#(?![\d/]|N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!))')
 _NOTE = re.compile(
     r"((grand )?totals?|sum|somme|summe|mean|average|moyenne|median|count|min(imum)?|max(imum)?"
-    r"|std\.? ?dev|sources?|notes?|disclaimer)\W*$|[^\d:]+:|(©|\*|copyright|end of)",
+    r"|std\.? ?dev|sources?|notes?|disclaimer)\W*$|(©|\*|copyright|end of)",
     re.IGNORECASE,
 )
 _RDB_FORMAT = re.compile(r"\d+[sdn]")
+_REST_OF_QUOTE = re.compile(r'\n[^"]{0,1000}"(?=[,;\t|\n])[^\n]*')  # of a cell with line breaks
 _SEPARATORS = "\t;|, "
 _NONE = "\x1f"  # the separator of a table with one column
 
@@ -76,6 +77,8 @@ def _lines(text: str, start: int, source: str) -> Iterator[Line]:
         stop = len(text) if stop < 0 else stop
         limits.check_limit(stop - start, limits.LINE_CHARACTERS, "characters in a line", source)
         line = text[start:stop]
+        if line.count('"') % 2 and (rest := _REST_OF_QUOTE.match(text, stop)):
+            line, stop = line + rest[0].replace("\n", " "), rest.end()
         if line.strip(' \t,;|"\xa0') and not COMMENT.match(line):
             yield Line(line, start)
         start = stop + 1
@@ -85,7 +88,7 @@ def find_layout(text: str, source: str) -> Layout:
     """Try each separator on the first lines, and keep the one that gives the best table."""
     declared = re.match(r'"?sep=(.)"?', text)
     start = declared.end() if declared else 0
-    for count in (12, 300):  # most files start with their header, and need no more than a glance
+    for count in (7, 300):  # most files start with their header, and need no more than a glance
         lines = list(islice(_lines(text, start, source), count))
         if not lines:
             raise InputError(f"{source} is empty. Export or download it again.")
@@ -177,7 +180,7 @@ def _header_above_data(rows: list[list[str]], fits: list[float]) -> int:
 
 
 def _is_units(row: list[str]) -> bool:
-    if row and all(_RDB_FORMAT.fullmatch(cell) for cell in row):
+    if row and all(cell in ("", "-") or _RDB_FORMAT.fullmatch(cell) for cell in row):
         return True
     if any(_kind(cell) in ("number", "date") for cell in row):
         return False
@@ -214,6 +217,7 @@ def _with_commented_header(layout: Layout, text: str) -> Layout:
 def find_end(text: str, layout: Layout) -> tuple[int, str | None]:
     """The offset where the rows end, and the first line of the notes or totals below them."""
     width = max([len(layout.names), *map(len, layout.sample[:1])])
+    starts_with_text = any(_kind(cell) == "text" for row in layout.sample[:1] for cell in row[:1])
     end, note = len(text), None
     while end > layout.start:
         start = max(text.rfind("\n", layout.start, end) + 1, layout.start)
@@ -223,7 +227,8 @@ def find_end(text: str, layout: Layout) -> tuple[int, str | None]:
             prose = all(_kind(cell) == "text" for cell in cells) and not cells[0][0].isdigit()
             apart = not text[text.rfind("\n", 0, max(start - 1, 0)) + 1 : start].strip("\n\t,; ")
             odd = len(cells) != width and (len(cells) == 1 or len(cells) > width)
-            if not (_NOTE.match(cells[0]) or (prose and (apart or odd))):
+            labelled = re.match(r"[^\d:]+:", cells[0]) and (apart or odd or not starts_with_text)
+            if not (_NOTE.match(cells[0]) or labelled or (prose and (apart or odd))):
                 break
             note = line
         end = start - 1

@@ -85,12 +85,12 @@ def _bends(flows: Array, peak: int) -> tuple[int, int]:
 
 
 def _feet(flows: Array, start: int, stop: int) -> tuple[int, int]:
-    """Follow each limb down until it turns, or meets the slope of the outer chord.
+    """Follow each limb down until it turns, or meets the median flow beyond its bend.
 
     A bend is gradual and least squares finds its middle, halfway up the limb. Stopping there
     would cut off both ends of the flood.
     """
-    before, after = flows[:start].mean(), flows[stop:].mean()
+    before, after = np.median(flows[:start]), np.median(flows[stop:])
     while start > 0 and before < flows[start - 1] <= flows[start]:
         start -= 1
     while stop < len(flows) and after < flows[stop] <= flows[stop - 1]:

@@ -12,7 +12,8 @@ from mvplug.records.units import split_unit
 _PATTERNS = {
     "site": r"(site|station|stn|gauge|gage|basin|catchment)_?(no|id|number|num|code)?|staid|id"
     r"|monitoring_location_id",
-    "date": r"date|dates|date_?time|time_?stamp|datum|fecha|yyyy_mm_dd|(peak|obs)_date|date_.*",
+    "date": r"date|dates|date_?time|time_?stamp|datum|fecha|yyyy_mm_dd|(peak|obs)_date"
+    r"|date_(local|utc|of_.*|[ymd_]+)",
     "time": r"time|heure|hh_mm",
     "year": r"year|yr|yyyy|water_?year|wy|annee|an|jahr|ano",
     "month": r"month|mon|mnth|mo|mm|mois|monat|mes",
@@ -21,7 +22,7 @@ _PATTERNS = {
     "minute": r"minute",
     "flag": r"(.*_)?(flags?|cd|qc|qcode|code|quality|qualifiers?|sym|symbol(_.*)?|remarks?"
     r"|remarque|notes?|comments?|status)",
-    "label": r"(.*_)?(name|nom|unit|units)|river",
+    "label": r"(.*_)?(name|nom|unit|units)",
     "peak": r"peak|(annual_)?peak_(flow|discharge|va|q)(_.*)?|amax|annual_max(imum)?",
     "volume": r"volume",
     "duration": r"duration",

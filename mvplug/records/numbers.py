@@ -87,7 +87,8 @@ def _decimal_mark(grid: Grid, column: int, cells: list[str]) -> str:
     doubt = (
         f"{grid.place(row, column)}: the {mark!r} in {marked[0]!r} may mark decimals or thousands."
     )
-    if everywhere and grid.separator == ";":
+    # In a long record, or with the comma that goes with semicolons, decimals are far likelier.
+    if everywhere and grid.separator == ";" and (mark == "," or len(grid.lines) > 300):
         warn(f"{doubt} It was read as decimals; if that is wrong, give {option('decimal')}.")
         return mark
     if not everywhere and grid.separator == ",":

@@ -42,33 +42,26 @@ class Record:
 
 @attrs.frozen(eq=False)
 class Piece:
-    """The part of one table that belongs to one gauge, not yet checked."""
+    """The part of one table that belongs to one gauge, in the table's order."""
 
     site: str
-    grid: Grid
-    column: int
-    rows: Array | slice
-    times: Array  # this and `values` are those of the whole table
-    dates: list[int]
-    values: Array
-    bad: Array
-    flags: Array | None
-
-    def row(self, position: int) -> int:
-        return position if isinstance(self.rows, slice) else int(self.rows[position])
+    content: Record | str  # or why it cannot be used, which must not stop the other gauges
+    origin: Grid  # without its cells, to name lines
 
 
-def pieces_of(grid: Grid, reading: Reading) -> list[Piece]:
+def pieces_of(grid: Grid, reading: Reading, pair: tuple[str, ...] = ()) -> list[Piece]:
     """Split a long or wide table by gauge. Raises NotFlows for a table of another kind."""
     dates = date_columns(grid, reading)
     chosen = reading.flow_column if grid.agency is None else ()
+    if not chosen and set(map(key, pair)) <= set(map(key, grid.names)):
+        chosen = pair
     if not dates or (not chosen and _has_event_columns(grid)):
         raise _not_flows(grid, dated=bool(dates))
     times = parse_times(grid, dates, reading)
     site = site_column(grid, reading)
     groups: dict[str, Array | slice] = {grid.site or "gauge": slice(None)}
     if site is not None:
-        groups = dict(rows_by_site(grid, site))
+        groups = rows_by_site(grid, site)
     if not chosen and grid.agency is None:
         _check_is_a_record(grid, dates, [times[rows] for rows in groups.values()])
     columns = [grid.find(name) for name in chosen] or _flow_columns(grid, dates, site, reading)
@@ -82,7 +75,17 @@ def pieces_of(grid: Grid, reading: Reading) -> list[Piece]:
         for name, rows in groups.items():
             if len(columns) > 1 or names_a_gauge:
                 name = heading if len(groups) == 1 else f"{name}:{heading}"
-            pieces.append(Piece(name, grid, column, rows, times, dates, values, bad, flags))
+            part = grid if len(groups) == 1 else grid.take(rows)
+            content: Record | str
+            try:
+                _check_cells(part, dates, times[rows], column, bad[rows])
+                flows, unit = _flows(part, column, values[rows], reading)
+                content = Record(
+                    name, times[rows], flows, None if flags is None else flags[rows], unit
+                )
+            except InputError as error:
+                content = str(error)
+            pieces.append(Piece(name, content, attrs.evolve(part, columns=[])))
     return pieces
 
 
@@ -109,11 +112,13 @@ def _not_flows(grid: Grid, *, dated: bool) -> NotFlows:
 
 def _check_is_a_record(grid: Grid, dates: list[int], series: list[Array]) -> None:
     """Events lie weeks or years apart; in a record many rows follow within a day."""
-    steps = np.concatenate([np.diff(np.sort(t[~np.isnat(t)][:2000])) for t in series])
-    steps = steps.astype(np.int64)
+    steps = np.concatenate(
+        [np.diff(np.sort(t[~np.isnat(t)].view(np.int64)[:2000])) for t in series]
+    )
     steps = steps[steps > 0]
     if not len(steps):
-        if all(re.fullmatch(r"\d{4}", cell) for cell in grid.texts(dates[0])) and len(dates) == 1:
+        bare_years = all(re.fullmatch(r"\d{4}", cell) for cell in grid.texts(dates[0]))
+        if len(dates) == 1 and (bare_years or grid.having("year")):
             raise _not_flows(grid, dated=True)
     elif len(steps) >= 4 and (steps < 1.5 * DAY).mean() < 0.25:
         days = np.median(steps) / DAY
@@ -133,11 +138,20 @@ def _check_is_a_record(grid: Grid, dates: list[int], series: list[Array]) -> Non
 def _flow_columns(grid: Grid, dates: list[int], site: int | None, reading: Reading) -> list[int]:
     others = [j for j in range(len(grid.names)) if j not in dates and j != site]
     columns = [j for j in others if role(grid.names[j]) == "flow"]
+    if columns and site is None and "_" in key(grid.names[columns[0]]):
+        # "Q Creek" may be one gauge among others, where plain "Q" is the table's only flow.
+        unknown = [j for j in others if role(grid.names[j]) is None]
+        if names := [grid.names[j] for j in unknown if _holds_numbers(grid, j, reading)]:
+            warn(
+                f"{grid.source}: did not take {', '.join(names[:5])} for flows. If they are, "
+                f"name every column of flows with {option('flow_column')}."
+            )
     if not columns:
         columns = [j for j in others if role(grid.names[j]) in (None, "volume")]
         if len(columns) > 1:
             columns = [j for j in columns if _holds_numbers(grid, j, reading)]
-    if not columns or (len(columns) > 1 and site is not None):
+    unnamed = all(re.fullmatch(r"column \d+", grid.names[j]) for j in columns)
+    if not columns or (len(columns) > 1 and (site is not None or unnamed)):
         raise InputError(
             f"{grid.source}: cannot tell which column holds the flows (it has "
             f"{', '.join(grid.names[:12])}). Name it with {option('flow_column')}."
@@ -154,18 +168,21 @@ def _holds_numbers(grid: Grid, column: int, reading: Reading) -> bool:
     return not bad.any() or not np.isnan(values).all()
 
 
-def _checked(piece: Piece, reading: Reading) -> Record:
-    grid, times, values = piece.grid, piece.times[piece.rows], piece.values[piece.rows]
+def _check_cells(grid: Grid, dates: list[int], times: Array, column: int, bad: Array) -> None:
     if (undated := np.isnat(times)).any():
-        raise not_a_date(grid, piece.row(int(undated.argmax())), piece.dates)
-    if (bad := piece.bad[piece.rows]).any():
-        raise not_a_number(grid, piece.row(int(bad.argmax())), piece.column)
+        raise not_a_date(grid, int(undated.argmax()), dates)
+    if bad.any():
+        raise not_a_number(grid, int(bad.argmax()), column)
+
+
+def _flows(grid: Grid, column: int, values: Array, reading: Reading) -> tuple[Array, str | None]:
+    """The values with their gaps as NaN, in the unit asked for; and that unit."""
     if (values < 0).any():
         values = np.where(np.isin(values, _FLOW_SENTINELS), np.nan, values)
     if (negative := values < 0).any() and reading.negative != "keep":
         first = int(negative.argmax())
         found = (
-            f"{grid.place(piece.row(first), piece.column)} holds the negative flow "
+            f"{grid.place(first, column)} holds the negative flow "
             f"{values[first]:g} ({negative.sum()} in all)."
         )
         if reading.negative == "error":
@@ -174,23 +191,26 @@ def _checked(piece: Piece, reading: Reading) -> Record:
             )
         warn(f"{found} Negative flows are treated as missing.")
         values = np.where(negative, np.nan, values)
-    unit = grid.units[piece.column] or reading.input_unit
+    unit = grid.units[column] or reading.input_unit
     if reading.unit is not None:
         if (change := conversion(unit, reading.unit)) is None:
             why = f"is in {unit}" if unit else f"states no unit (give {option('input_unit')})"
             raise InputError(f"{grid.source} {why}, so it cannot be converted to {reading.unit}.")
         values, unit = values * change[0], change[1]
-    flags = None if piece.flags is None else piece.flags[piece.rows]
-    return Record(piece.site, times, values, flags, unit)
+    return values, unit
 
 
-def assemble(pieces: list[Piece], reading: Reading) -> Record:
-    """Check one gauge's pieces and put them in order. Repeated rows must agree."""
-    parts = [_checked(piece, reading) for piece in pieces]
+def assemble(pieces: list[Piece]) -> Record:
+    """Put one gauge's pieces in order of time. Repeated rows must agree."""
+    parts = []
+    for piece in pieces:
+        if isinstance(piece.content, str):
+            raise InputError(piece.content)
+        parts.append(piece.content)
     first = parts[0]
     for piece, part in zip(pieces, parts, strict=True):
         if part.unit != first.unit:
-            raise mixed_units(pieces[0].grid.source, first.unit, piece.grid.source, part.unit)
+            raise mixed_units(pieces[0].origin.source, first.unit, piece.origin.source, part.unit)
     if len(parts) == 1 and (first.times[1:] > first.times[:-1]).all():
         return first
     times = np.concatenate([part.times for part in parts])
@@ -205,7 +225,7 @@ def assemble(pieces: list[Piece], reading: Reading) -> Record:
         raise InputError(
             f"Gauge {first.site} has two different values for {show(times[at])}: {values[at]:g} "
             f"({one}) and {values[at + 1]:g} ({other}); {conflicts.sum()} such conflicts in all. "
-            f"Remove the wrong rows; or, if they are different gauges, give {option('site_column')}."
+            f"Remove the wrong rows or, for different gauges, give {option('site_column')}."
         )
     kept = np.append(True, ~repeated)
     flags = None
@@ -217,7 +237,7 @@ def assemble(pieces: list[Piece], reading: Reading) -> Record:
 def _place(pieces: list[Piece], parts: list[Record], position: int) -> str:
     starts = np.cumsum([0] + [len(part.times) for part in parts])
     which = int(np.searchsorted(starts, position, side="right")) - 1
-    return pieces[which].grid.place(pieces[which].row(position - starts[which]))
+    return pieces[which].origin.place(position - starts[which])
 
 
 def by_gauge(pieces: list[Piece]) -> dict[str, list[Piece]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError
-from mvplug.records.agencies import grids_of
+from mvplug.records.agencies.recognise import grids_of
 from mvplug.records.documents import files_in, load_document
 from mvplug.records.grid import Grid, grid_from_pandas
 from mvplug.records.names import key
@@ -76,13 +76,19 @@ def site_column(grid: Grid, reading: Reading) -> int | None:
     return None
 
 
-def rows_by_site(grid: Grid, column: int) -> dict[str, Array]:
-    """The positions of each site's rows, the sites in order of appearance."""
+def rows_by_site(grid: Grid, column: int) -> dict[str, Array | slice]:
+    """Each site's rows, the sites in order of appearance."""
     import pandas as pd
 
-    codes, sites = pd.factorize(grid.texts(column))
+    cells = grid.columns[column]
+    starts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
+    codes, sites = pd.factorize(grid.take(starts).texts(column))
     if "" in sites:
-        row = int(np.argmax(codes == list(sites).index("")))
+        row = int(starts[np.argmax(codes == list(sites).index(""))])
         raise InputError(f"{grid.place(row, column)} is empty. Name the site on every row.")
+    stops = np.append(starts[1:], len(cells))
+    if len(sites) == len(starts):
+        return dict(zip(sites, map(slice, starts, stops), strict=True))
+    codes = np.repeat(codes, stops - starts)
     order = np.argsort(codes, kind="stable")
     return dict(zip(sites, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))

@@ -110,7 +110,8 @@ def table_from_grid(
         elif j in years:
             name, cells = "year", _years(grid, j, reading)
         elif dates[:1] == [j] and not (cells := _years_as_dates(grid, j, reading)).size:
-            name, cells = "date", _dates(grid, dates, reading)
+            unreadable = years and np.isnat(parse_times(grid, dates, reading)).all()  # "23 May"
+            name, cells = "date", grid.texts(j) if unreadable else _dates(grid, dates, reading)
         elif dates[:1] == [j]:
             name = name if years else "year"
         elif name in _OTHER_DATES and not np.isnat(cells := parse_dates(grid, j, reading)).any():
@@ -190,7 +191,7 @@ def _dates(grid: Grid, columns: list[int], reading: Reading) -> Array:
         cells = grid.texts(columns[0])
         for row in np.flatnonzero(np.isnat(times)):
             if not is_missing(cells[row]):
-                raise not_a_date(grid, row, columns)
+                raise not_a_date(grid, int(row), columns)
     return times
 
 

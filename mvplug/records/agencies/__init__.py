@@ -1,0 +1,1 @@
+"""The files of hydrometric agencies, recognised by content and brought to one shape."""
