@@ -22,6 +22,10 @@ class Bounds:
     high_open: bool
     search: tuple[float, float]
 
+    @property
+    def is_limited(self) -> bool:
+        return self.low > -math.inf or self.high < math.inf
+
     def holds(self, value: Any) -> Any:
         """Elementwise: is the value finite and in range?"""
         above = value > self.low if self.low_open else value >= self.low

@@ -10,6 +10,10 @@ from mvplug._base.arrays import Array
 from mvplug._base.checks import suggestions
 from mvplug._base.errors import InputError, warn
 
+_INTERARRIVAL = "interarrival"
+# Columns of an event table that label its rows; they are variables only when asked for by name.
+_LABELS = ("site", "year", "date", "start", "end", _INTERARRIVAL)
+
 
 @attrs.frozen(eq=False)
 class Sample:
@@ -29,7 +33,8 @@ def as_sample(
     """Check a DataFrame, a mapping of columns, or an array (n,) or (n, d).
 
     Incomplete rows are left out, with a warning that counts them. A DataFrame may carry
-    `attrs["units"]` (column to unit) and `attrs["interarrival"]`. Array columns are x1, x2, ...
+    `attrs["units"]` (column to unit), and the mean years between events as a constant column
+    `interarrival` or in `attrs`. Array columns are named x1, x2, ...
     """
     labelled = _columns_of(table, columns)
     index = getattr(table, "index", None)
@@ -59,7 +64,15 @@ def as_sample(
     values.flags.writeable = False
     facts = getattr(table, "attrs", {})
     units = {name: unit for name, unit in facts.get("units", {}).items() if name in labelled}
-    return Sample(values, tuple(labelled), rows, dropped, units, facts.get("interarrival"))
+    return Sample(values, tuple(labelled), rows, dropped, units, _interarrival(table))
+
+
+def _interarrival(table: Any) -> float | None:
+    if hasattr(table, "keys") and _INTERARRIVAL in list(table.keys()):
+        stated = np.unique(_numbers(_INTERARRIVAL, table[_INTERARRIVAL], None))
+        if len(stated) == 1 and np.isfinite(stated[0]):
+            return float(stated[0])
+    return getattr(table, "attrs", {}).get(_INTERARRIVAL)
 
 
 def _columns_of(table: Any, wanted: Sequence[str] | None) -> dict[str, Any]:
@@ -70,7 +83,9 @@ def _columns_of(table: Any, wanted: Sequence[str] | None) -> dict[str, Any]:
     else:
         pairs = [(f"x{j + 1}", column) for j, column in enumerate(_as_matrix(table).T)]
     present = [name for name, _ in pairs]
-    names = present if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+    if wanted is None:
+        wanted = [name for name in present if name not in _LABELS]
+    names = [wanted] if isinstance(wanted, str) else list(wanted)
     for name in names:
         if name not in present:
             raise InputError(f"There is no column {name!r}. {suggestions(name, present)}")

@@ -9,7 +9,8 @@ def trace(
     function: Callable[[np.ndarray, np.ndarray, np.ndarray], Any],
     depths: Any,
     directions: Any,
-    offsets: Any,
+    floors: Any,
+    caps: Any,
     complement: bool,
     tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray]: ...
@@ -19,7 +20,8 @@ def trace_compiled(
     above: int,
     depths: Any,
     directions: Any,
-    offsets: Any,
+    floors: Any,
+    caps: Any,
     complement: bool,
     tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray]: ...

@@ -1,13 +1,15 @@
 """Level sets of a joint probability G, traced along rays.
 
 A point is x = -log a, where a_i is the probability of variable i's own side of the event. On the
-ray x = offset + r w, with max(w) = 1, the level p is met once, at r <= L = -log p. The search
-runs in log r on log(-log G), which is a straight line for extreme-value copulas and near one for
-the rest, and whose error is the relative error of the smaller of p and 1 - p.
+ray x = r w, with max(w) = 1, the level p is met once, at r <= L = -log p. The search runs in log r
+on log(-log G), which is a straight line for extreme-value copulas and near one for the rest, and
+whose error is the relative error of the smaller of p and 1 - p. A ray may be held between floors
+and caps, along which it then slides; w_i = 0 thus fixes x_i at its floor.
 """
 
 import numpy as np
 
+cimport cython
 from libc.math cimport NAN, isnan
 
 from mvplug._core.capsules cimport BLOCK, Kernel
@@ -19,8 +21,15 @@ from mvplug._core.capsules import KernelError
 simd_init()
 
 
+cdef object filled(values, shape):
+    array = np.empty(shape)
+    array[...] = values
+    return array
+
+
+@cython.final
 cdef class Tracer:
-    cdef const double[:, :, :] directions, offsets
+    cdef const double[:, :, :] directions, floors, caps
     cdef const double[::1] depths
     cdef double[:, ::1] points
     cdef double[::1] residuals, memory, scratch
@@ -28,12 +37,13 @@ cdef class Tracer:
     cdef Root *roots
     cdef Py_ssize_t dim, n
     cdef bint complement
-    cdef double tolerance
+    cdef double tolerance, reach
 
-    def __cinit__(self, depths, directions, offsets, bint complement, double tolerance):
+    def __cinit__(self, depths, directions, floors, caps, bint complement, double tolerance):
         self.directions = np.asarray(directions, dtype=float)
         shape = np.shape(directions)
-        self.offsets = np.broadcast_to(np.asarray(offsets, dtype=float), shape)
+        self.floors, self.caps = filled(floors, shape), filled(caps, shape)
+        self.reach = 45 if np.isfinite(caps).any() else 1e-9
         self.depths = np.ascontiguousarray(depths, dtype=float)
         if self.depths.shape[0] != shape[1] or shape[0] < 1:
             raise ValueError("expected directions (d, sets, n) and one depth for each set")
@@ -57,7 +67,11 @@ cdef class Tracer:
                 total += self.directions[j, s, first + k - s * self.n]
             self.waiting[k], self.set_of[k] = first + k, s
             # Halfway between independence, r = L / total, and comonotonicity, r = L.
-            start_root(&self.roots[k], -45, 1e-9, (1 - total) / (1 + total))
+            start_root(&self.roots[k], -45, self.reach, (1 - total) / (1 + total))
+
+    cdef inline double along(self, Py_ssize_t j, Py_ssize_t s, Py_ssize_t i, double r) noexcept nogil:
+        cdef double x = r * self.depths[s] * self.directions[j, s, i]
+        return min(max(x, self.floors[j, s, i]), self.caps[j, s, i])
 
     cdef void place(self, Py_ssize_t count, double *a, double *abar) noexcept nogil:
         """The probabilities (d, count) at which the waiting searches want G next."""
@@ -70,9 +84,7 @@ cdef class Tracer:
             s = self.set_of[k]
             i = self.waiting[k] - s * self.n
             for j in range(self.dim):
-                a[j * count + k] = -(
-                    self.offsets[j, s, i] + r[k] * self.depths[s] * self.directions[j, s, i]
-                )
+                a[j * count + k] = -self.along(j, s, i, r[k])
         vexpm1(self.dim * count, a, abar)
         vexp(self.dim * count, a, a)
         for k in range(self.dim * count):
@@ -101,9 +113,7 @@ cdef class Tracer:
             if self.roots[k].best == before or isnan(g[k]):
                 self.residuals[self.waiting[k]] = self.roots[k].residual
                 for j in range(self.dim):
-                    self.points[j, self.waiting[k]] = NAN if isnan(g[k]) else (
-                        self.offsets[j, s, i] + r[k] * self.depths[s] * self.directions[j, s, i]
-                    )
+                    self.points[j, self.waiting[k]] = NAN if isnan(g[k]) else self.along(j, s, i, r[k])
             if not self.roots[k].done:
                 self.roots[kept], self.waiting[kept] = self.roots[k], self.waiting[k]
                 self.set_of[kept] = s
@@ -115,14 +125,14 @@ cdef class Tracer:
         return np.asarray(self.points).reshape(self.dim, *shape), np.reshape(self.residuals, shape)
 
 
-def trace(function, depths, directions, offsets, bint complement, double tolerance):
+def trace(function, depths, directions, floors, caps, bint complement, double tolerance):
     """Trace any family: `function(sets, a, abar)` is called once a round for all waiting points.
 
     `depths` (sets,) holds each -log p, and `directions` is (d, sets, n). The function gets each
     point's set and its probabilities (d, m), and gives G, or 1 - G if `complement`. Returns the
     points x (d, sets, n) and each one's relative miss of -log p.
     """
-    cdef Tracer tracer = Tracer(depths, directions, offsets, complement, tolerance)
+    cdef Tracer tracer = Tracer(depths, directions, floors, caps, complement, tolerance)
     cdef Py_ssize_t count = tracer.residuals.shape[0]
     cdef double[:, ::1] a, abar
     cdef double[::1] values
@@ -141,14 +151,14 @@ def trace(function, depths, directions, offsets, bint complement, double toleran
     return tracer.result()
 
 
-def trace_compiled(Kernel kernel not None, params, int above, depths, directions, offsets,
+def trace_compiled(Kernel kernel not None, params, int above, depths, directions, floors, caps,
                    bint complement, double tolerance):
     """As `trace`, for a compiled family of two variables, wholly without the GIL.
 
     `params` has one row, or one for each set. Bit i of `above` is set where variable i's side of
     the event is an exceedance.
     """
-    cdef Tracer tracer = Tracer(depths, directions, offsets, complement, tolerance)
+    cdef Tracer tracer = Tracer(depths, directions, floors, caps, complement, tolerance)
     cdef const double[:, ::1] sets = np.ascontiguousarray(params, dtype=float)
     if tracer.dim != 2 or sets.shape[0] not in (1, tracer.depths.shape[0]):
         raise ValueError("expected two variables, and parameters for one set or for each")

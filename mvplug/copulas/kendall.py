@@ -38,12 +38,12 @@ def _by_quadrature(copula: "CopulaModel", level: Unit, above: int) -> Unit:
 
     def half(given: int) -> Array:
         def tails(s: Array, sbar: Array) -> Array:
-            offsets, directions = np.zeros((2, 2, count, len(s)))
-            offsets[given], directions[1 - given] = middle[0] * s.ravel(), 1.0
-            point = point_at(trace(copula, depths, above, directions, offsets), above)
+            floors, directions = np.zeros((2, 2, count, len(s)))
+            floors[given], directions[1 - given] = middle[0] * s.ravel(), 1.0
+            point = point_at(trace(copula, depths, above, directions, floors), above)
             flipped = bool(above >> (1 - given) & 1)
             both = [copula._conditional(point, given, upper != flipped) for upper in (False, True)]
-            return np.moveaxis(middle[0] * np.exp(-offsets[given]) * np.array(both), -1, 0)
+            return np.moveaxis(middle[0] * np.exp(-floors[given]) * np.array(both), -1, 0)
 
         floor = 1e-15 * np.array([level.u, level.ubar])
         return integrate(tails, 2, rtol=1e-6, atol=floor)
@@ -80,5 +80,5 @@ def critical_levels(copula: "CopulaModel", p: Unit, above: int) -> Unit:
     if copula._size is None:
         return copula._kendall_quantile(p.map(np.atleast_1d), above)
     if copula._kendall_is_exact(above):
-        return Unit.from_logit(evaluate_smooth(logit_levels, copula._free(), tolerance=1e-7))
+        return Unit.from_logit(evaluate_smooth(logit_levels, copula._free(), tolerance=1e-5))
     return Unit.from_logit(simulation.linearised_levels(copula, above, float(p.logit)))

@@ -14,36 +14,33 @@ from mvplug.copulas.unit import Unit
 if TYPE_CHECKING:
     from mvplug.copulas.model import CopulaModel
 
+_TOLERANCE = 1e-13
+
 
 def trace(
     copula: "CopulaModel",
     depths: Array,
     above: int,
     directions: Array,
-    offsets: Any = 0.0,
-    tolerance: float = 1e-13,
+    floors: Any = 0.0,
+    caps: Any = np.inf,
 ) -> Array:
     """Where rays meet the levels exp(-depths) of the quadrant `above`.
 
     There is one depth for each set, and a stack has one member for each. Coordinates are -log of
-    each variable's probability of lying on its side; the rays are `offsets + r * directions`, of
-    shape (d, sets, n), and each direction's largest entry is 1. Returns points of that shape.
+    each variable's probability of lying on its side. The rays are `r * directions`, of shape
+    (d, sets, n), held between `floors` and `caps`; each direction's largest entry is 1. Returns
+    points of that shape.
     """
-    if len(depths) and depths.min() < 0.05 and depths.max() > 3:
-        points, offsets = np.empty(directions.shape), np.broadcast_to(offsets, directions.shape)
+    if len(depths) and depths.min() < 0.7 and depths.max() > 3:
+        points, rays = np.empty(directions.shape), np.broadcast_arrays(directions, floors, caps)
         for half in (depths < 0.7, depths >= 0.7):  # each half is traced in its own small tail
-            points[:, half] = trace(
-                copula._take(half),
-                depths[half],
-                above,
-                directions[:, half],
-                offsets[:, half],
-                tolerance,
-            )
+            parts = [part[:, half] for part in rays]
+            points[:, half] = trace(copula._take(half), depths[half], above, *parts)
         return points
 
-    complement = bool(len(depths) and depths.min() < 0.7 and depths.max() <= 3)
-    arguments = (depths, directions, offsets, complement, tolerance)
+    complement = bool(len(depths) and depths.min() < 0.7)
+    arguments = (depths, directions, floors, caps, complement, _TOLERANCE)
     if target := copula._compiled_target(above):
         family, event = target
         kernel, params = find_kernel(family, "probability"), np.atleast_2d(family._vectors())

@@ -1,0 +1,85 @@
+"""Confidence bands round a critical layer."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.frames import frame
+from mvplug._core.ranking import count_below
+from mvplug._core.solvers import solve
+from mvplug.copulas.unit import Unit
+from mvplug.joint.curves import Layer
+from mvplug.joint.kinds import quadrant
+from mvplug.joint.law import Joint
+
+_MEMBERS_A_CHUNK = 100
+
+
+@attrs.frozen(eq=False, repr=False)
+class Band:
+    """The `inner` (milder) and `outer` edges (n, dim) on either side of a layer's `points`.
+
+    A pointwise band holds the true layer at any one point with probability `level`; a
+    `simultaneous` one holds it along the whole proper part at once.
+    """
+
+    points: Array
+    inner: Array
+    outer: Array
+    level: float
+    simultaneous: bool
+    kind: str
+    return_period: float
+    names: tuple[str, ...]
+    nsim: int
+    failed: int
+
+    def to_frame(self) -> Any:
+        """A row for each point, with its two edges."""
+        labels = [f"{name}{end}" for end in ("", "_inner", "_outer") for name in self.names]
+        return frame(np.hstack([self.points, self.inner, self.outer]), columns=labels)
+
+    def __repr__(self) -> str:
+        style = "simultaneous" if self.simultaneous else "pointwise"
+        return (
+            f"Band({self.level:.0%} {style}, {self.kind}, T={self.return_period:g}; "
+            f"{self.failed} of {self.nsim} replicates failed)"
+        )
+
+
+def curve_band(
+    layer: Layer,
+    stack: Joint,
+    levels: Unit,
+    direction: Array,
+    level: float,
+    simultaneous: bool,
+    nsim: int,
+) -> Band:
+    """Measure each member's layer from the estimate's points, along one `direction` (dim,)."""
+    count = len(levels.u)
+    chunks = np.array_split(np.arange(count), -(-count // _MEMBERS_A_CHUNK))
+    shifts = np.concatenate([_shifts(layer, stack._take(c), levels[c], direction) for c in chunks])
+    outside = int((count + 1) * (1 - level) + 1e-9)
+    rank = outside // 2
+    if simultaneous:  # the rank envelope of Myllymäki et al. (2017)
+        from_nearer_end = np.minimum(count_below(shifts.T), count_below(-shifts.T)) + 1
+        rank = np.sort(from_nearer_end.min(axis=0))[outside - 1]
+    edges = np.sort(shifts, axis=0)[[rank - 1, count - rank]]
+    inner, outer = layer.points + edges[..., None] * direction
+    facts = (layer.kind, layer.return_period, layer.joint.names, nsim, nsim - count)
+    return Band(layer.points, inner, outer, level, bool(simultaneous), *facts)
+
+
+def _shifts(layer: Layer, stack: Joint, levels: Unit, direction: Array) -> Array:
+    above, wanted = layer._rays.above, levels.logit[:, None]
+
+    def miss(z: Array) -> Array:
+        values = layer.points.T[:, None] + np.sinh(z) * direction[:, None, None]
+        gap = quadrant(stack.copula, stack._probabilities(values), above).logit - wanted
+        return np.arcsinh(-gap if above else gap)
+
+    start = np.zeros((len(wanted), len(layer.points)))
+    return np.sinh(solve(miss, -20.0, 20.0, start, xtol=1e-5, ftol=1e-5))

@@ -1,0 +1,169 @@
+"""Design events: the point of a critical layer with the highest weight."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.checks import check_number
+from mvplug._base.chunks import report_progress, run_jobs
+from mvplug._base.errors import InputError, warn
+from mvplug._base.frames import frame
+from mvplug.joint import kinds
+from mvplug.joint.rays import Rays
+from mvplug.joint.search import Visited, depth_limits, explore
+from mvplug.registry import catalogue
+from mvplug.registry.criteria import Weight
+
+if TYPE_CHECKING:
+    from mvplug.joint.law import Joint
+
+_TIE = 1e-9  # relative difference below which two weights count as equal
+_APART = 0.02  # difference in log depth above which two points count as distinct
+_MEMBERS_A_CHUNK = 500
+
+
+@attrs.frozen(eq=False, repr=False)
+class DesignEvent:
+    """A design event, with its layer's `level` and the `value` of its weight.
+
+    `tied`: distinct points share the highest weight, and this is the most central of them.
+    `at_end`: the weight is highest at a bound, or grows towards an end of the layer.
+    """
+
+    point: Array
+    level: float
+    kind: str
+    return_period: float
+    weight: str
+    value: float
+    tied: bool
+    at_end: bool
+    level_stderr: float
+    names: tuple[str, ...]
+
+    def to_frame(self) -> Any:
+        """One row: a column for each variable, then the other fields."""
+        fields = attrs.asdict(self, filter=lambda field, _: field.name not in ("point", "names"))
+        return frame([[*self.point, *fields.values()]], columns=[*self.names, *fields])
+
+    def __repr__(self) -> str:
+        values = (f"{name}={x:.6g}" for name, x in zip(self.names, self.point, strict=True))
+        flags = ", tied" * self.tied + ", at an end" * self.at_end
+        return f"DesignEvent({', '.join(values)}; {self.kind}, T={self.return_period:g}, {self.weight}{flags})"
+
+
+def design_event(
+    joint: "Joint", return_period: float, kind: str, weight: Any, bounds: Mapping[str, Any] | None
+) -> DesignEvent:
+    """See `Joint.design_event`."""
+    years, function = check_number(return_period, "The return period"), catalogue.weight(weight)
+    rays = _layer(joint, years, kind)
+    floors, caps, feasible = depth_limits(rays, bounds)
+    subject = f"the {years:g}-year {kind} layer"
+    if not feasible[0]:
+        raise InputError(f"No event on {subject} lies within the bounds {bounds}. Widen them.")
+    visited = explore(rays, function, floors, caps, thorough=True)
+    if not np.isfinite(visited.scores.max()):
+        raise InputError(
+            f"The {function.name} weight is nowhere finite on {subject}. Choose another."
+        )
+    column, tied, at_end = _verdict(visited, function)
+    if tied:
+        warn(
+            f"The {function.name} weight is equally high at several points of {subject}, so it "
+            "does not single one out. The most central is given; bounds or another weight decide."
+        )
+    if at_end:
+        warn(
+            f"The {function.name} weight is highest at an end of {subject}"
+            + (
+                " within the bounds."
+                if bounds
+                else ", where the search stops. Give bounds, or choose another weight."
+            )
+        )
+    score = float(visited.scores[0, column])
+    with np.errstate(over="ignore"):
+        value = float(np.exp(score)) if function.logarithmic else score
+    point = _within(rays.events(visited.depths[..., column, None])[0, 0], joint, bounds)
+    error = kinds.level_stderr(joint, years, kinds.kind_named(kind))
+    level = float(np.exp(-rays.depths[0]))
+    return DesignEvent(
+        point, level, kind, years, function.name, value, tied, at_end, error, joint.names
+    )
+
+
+def design_points(
+    stack: "Joint",
+    return_period: float,
+    kind: str,
+    weight: Any = "most-likely",
+    bounds: Mapping[str, Any] | None = None,
+    workers: int = 1,
+) -> tuple[Array, Array]:
+    """The design event (B, d) of each member of a stack, and which exist."""
+    rays, function = _layer(stack, return_period, kind), catalogue.weight(weight)
+    floors, caps, ok = depth_limits(rays, bounds)
+    size = _MEMBERS_A_CHUNK // (stack.dim - 1 or 1) ** 3 or 1
+    chunks = [np.flatnonzero(ok)[first : first + size] for first in range(0, ok.sum(), size)]
+    jobs = (partial(_best, rays.take(c), function, floors[:, c], caps[:, c]) for c in chunks)
+    points = np.full((len(ok), stack.dim), np.nan)
+    for number, found in enumerate(run_jobs(jobs, workers=workers)):
+        points[chunks[number]] = found
+        report_progress(f"Design events, {kind}, T = {return_period:g}", number + 1, len(chunks))
+    return _within(points, stack, bounds), np.isfinite(points).all(axis=1)
+
+
+def _layer(joint: "Joint", return_period: float, name: str) -> Rays:
+    kind = kinds.kind_named(name)
+    return Rays(
+        joint, kinds.critical_level(joint, return_period, kind).depth, kind.above(joint.dim)
+    )
+
+
+def _best(rays: Rays, weight: Weight, floors: Array, caps: Array) -> Array:
+    visited = explore(rays, weight, floors, caps, thorough=False)
+    columns = _most_central(visited, _highest(visited, weight))
+    points = rays.events(visited.depths[:, np.arange(len(columns)), columns, None])[:, 0]
+    return np.where(np.isfinite(visited.scores.max(axis=1, keepdims=True)), points, np.nan)
+
+
+def _highest(visited: Visited, weight: Weight) -> Array:
+    """Which points share the highest weight. Mere neighbours of the best are left out."""
+    rows, first = np.arange(len(visited.scores)), visited.scores.argmax(axis=1)
+    best = visited.scores[rows, first, None]
+    logs = np.log(visited.depths)
+    distinct = np.abs(logs - logs[:, rows, first, None]).max(axis=0) > _APART
+    distinct[rows, first] = True
+    with np.errstate(invalid="ignore"):
+        return distinct & (
+            visited.scores >= best - _TIE * (1 if weight.logarithmic else np.abs(best))
+        )
+
+
+def _most_central(visited: Visited, among: Array) -> Array:
+    return np.where(among, np.ptp(np.log(visited.depths), axis=0), np.inf).argmin(axis=1)
+
+
+def _verdict(visited: Visited, weight: Weight) -> tuple[int, bool, bool]:
+    highest = _highest(visited, weight)
+    column, count = int(_most_central(visited, highest)[0]), int(highest.sum())
+    # A weight that creeps up to a limit is level there to rounding; that is an end, not a tie.
+    far_out = np.ptp(np.log(visited.depths[:, 0, column])) > 5 and (highest & visited.edge).any()
+    at_end = bool(visited.edge[0, column] or far_out)
+    if far_out:
+        ends_reached = set(visited.depths[:, 0, highest[0]].argmin(axis=0))
+        return column, len(ends_reached) > 1, at_end
+    return column, count > 1, at_end
+
+
+def _within(points: Array, joint: "Joint", bounds: Mapping[str, Any] | None) -> Array:
+    """Rounding must not carry a point on a bound across it."""
+    for name, (low, high) in (bounds or {}).items():
+        j = joint._index(name)
+        points[..., j] = np.clip(points[..., j], -np.inf if low is None else low, high)
+    return points

@@ -1,0 +1,125 @@
+"""The kinds of return period, and the events that they count."""
+
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.checks import as_numbers, check_choice
+from mvplug._base.errors import InputError
+from mvplug.copulas import kendall, simulation
+from mvplug.copulas.derived import bounded_probability
+from mvplug.copulas.model import CopulaModel
+from mvplug.copulas.unit import Unit
+
+if TYPE_CHECKING:
+    from mvplug.joint.law import Joint
+
+_LONGEST = 1e12  # events; beyond this a double cannot tell the level from 1
+
+
+@attrs.frozen
+class Kind:
+    """Its layers are level sets of the joint survival function, or else of the CDF."""
+
+    name: str
+    survival: bool
+    ranks_layers: bool  # does it count every event beyond the layer, not one quadrant?
+    meaning: str
+
+    def above(self, dim: int) -> int:
+        return (1 << dim) - 1 if self.survival else 0
+
+
+KINDS = {
+    kind.name: kind
+    for kind in (
+        Kind("or", False, False, "At least one of these values is exceeded once in T years on average."),
+        Kind("and", True, False, "All of these values are exceeded in one event once in T years on average."),
+        Kind(
+            "kendall", False, True,
+            "An event more severe than this one, ranked by its joint non-exceedance probability, "
+            "comes once in T years on average.",
+        ),
+        Kind(
+            "survival-kendall", True, True,
+            "An event more severe than this one, ranked by its joint exceedance probability, "
+            "comes once in T years on average.",
+        ),
+    )
+}  # fmt: skip
+
+
+def kind_named(name: Any) -> Kind:
+    """The kind of return period with this name."""
+    return KINDS[check_choice(name, KINDS, "kind of return period")]
+
+
+def event_mask(event: Any, dim: int) -> int:
+    """The bit mask for an event written with one of < > per variable; None is all below."""
+    if event is None:
+        return 0
+    if not isinstance(event, str) or len(event) != dim or set(event) - set("<>"):
+        raise InputError(
+            f"An event needs one of < and > for each of the {dim} variables, such as "
+            f"{'<' * dim!r}, not {event!r}."
+        )
+    return sum(1 << i for i, side in enumerate(event) if side == ">")
+
+
+def chance_per_event(return_period: Any, interarrival: float) -> Array:
+    """The interarrival time over the return period."""
+    years = as_numbers(return_period, "The return period")
+    wrong = ~((years > interarrival) & (years <= _LONGEST * interarrival))
+    if wrong.any():
+        raise InputError(
+            f"A return period must be above the mean time between events ({interarrival:g} "
+            f"years) and at most {_LONGEST * interarrival:g} years, not {years[wrong][0]:g}."
+        )
+    return interarrival / years
+
+
+def quadrant(copula: CopulaModel, point: Unit, above: int) -> Unit:
+    """The probability of a quadrant and of its complement, each accurate when small."""
+    inside = bounded_probability(copula, point, above)
+    fails = point.oriented(above).ubar
+    outside = np.array(1 - inside)
+    near_one = (inside > 0.5) & (fails.max(axis=0) > 0)
+    if near_one.any():
+        outside[near_one] = copula._at_each(near_one)._complement(point.pick(near_one), above)[:, 0]
+    return Unit(inside, np.clip(outside, fails.max(axis=0), np.minimum(fails.sum(axis=0), 1)))
+
+
+def chance_of(copula: CopulaModel, point: Unit, kind: Kind) -> Array:
+    """The probability that one event is dangerous in this kind's sense, for thresholds `point`."""
+    above = kind.above(copula.dim)
+    value = quadrant(copula, point, above).map(np.array)
+    inside = np.minimum(value.u, value.ubar) > 0
+    if kind.ranks_layers and inside.any():
+        found = copula._at_each(inside)._kendall(value.pick(inside), above)
+        value.u[inside], value.ubar[inside] = found.u[:, 0], found.ubar[:, 0]
+    return value.u if kind.survival else value.ubar
+
+
+def _order(joint: "Joint", return_period: float, kind: Kind) -> Unit:
+    chance = chance_per_event(return_period, joint.interarrival)
+    return Unit(chance) if kind.survival else Unit(chance).flipped
+
+
+def critical_level(joint: "Joint", return_period: float, kind: Kind) -> Unit:
+    """The level of the critical layer: (B,) for a stack, (1,) for one model."""
+    level = _order(joint, return_period, kind)
+    if kind.ranks_layers:
+        level = kendall.critical_levels(joint.copula, level, kind.above(joint.dim))
+    return level.map(lambda side: np.broadcast_to(side, joint._size or 1))
+
+
+def level_stderr(joint: "Joint", return_period: float, kind: Kind) -> float:
+    """The simulation error of a critical level; 0 where it is exact."""
+    above = kind.above(joint.dim)
+    if not kind.ranks_layers or joint.copula._kendall_is_exact(above):
+        return 0.0
+    return float(
+        simulation.standard(joint.copula, above).ppf(_order(joint, return_period, kind).u).stderr
+    )

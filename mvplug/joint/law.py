@@ -1,0 +1,256 @@
+"""The joint law: a copula with a margin for each variable."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array, Rng
+from mvplug._base.checks import as_numbers, check_choice, check_number, suggestions
+from mvplug._base.errors import InputError
+from mvplug.copulas.base import Copula
+from mvplug.copulas.derived import bounded_probability
+from mvplug.copulas.unit import Unit
+from mvplug.joint import curves, design, kinds
+from mvplug.joint.conditional import conditional_chance
+from mvplug.margins.base import Margin
+from mvplug.margins.creation import as_margin
+
+
+def _named_margins(margins: Any) -> dict[str, Margin]:
+    if isinstance(margins, Sequence) and not isinstance(margins, str):
+        margins = {f"x{j + 1}": margin for j, margin in enumerate(margins)}
+    if not isinstance(margins, Mapping):
+        raise InputError(f"margins must map each variable's name to its law, not {margins!r}.")
+    return {str(name): as_margin(margin) for name, margin in margins.items()}
+
+
+def _interarrival(years: Any) -> float:
+    return check_number(years, "The mean time between events (interarrival)", above=0)
+
+
+def _units(units: Mapping[str, str] | None) -> dict[str, str]:
+    return dict(units or {})
+
+
+@attrs.frozen(eq=False)
+class Joint:
+    """F(x) = C(F_1(x_1), ..., F_d(x_d)) (Sklar 1959), for events `interarrival` years apart.
+
+    `margins` maps each variable's name to a margin or a frozen SciPy distribution. Points `x` are
+    arrays (..., dim) in that order, or mappings or DataFrames with those names.
+    """
+
+    copula: Copula
+    margins: dict[str, Margin] = attrs.field(converter=_named_margins)
+    interarrival: float = attrs.field(default=1.0, kw_only=True, converter=_interarrival)
+    units: dict[str, str] = attrs.field(default=None, kw_only=True, converter=_units)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.copula, Copula):
+            raise InputError(
+                f"Expected a copula, such as mvplug.copula(...) gives, not {self.copula!r}."
+            )
+        if self.copula.dim != len(self.margins):
+            raise InputError(
+                f"The copula has {self.copula.dim} variables and there are {len(self.margins)} "
+                "margins. Give one margin for each, or set the copula's dim."
+            )
+        for name in self.units:
+            self._index(name)
+
+    def __eq__(self, other: object) -> bool:
+        """The order of the variables matters, which a comparison of dicts would miss."""
+        return isinstance(other, Joint) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash((self.copula, self.names, self.interarrival))
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.copula, list(self.margins.items()), self.interarrival, self.units
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.margins)
+
+    @property
+    def dim(self) -> int:
+        return len(self.margins)
+
+    def cdf(self, x: Any) -> Any:
+        """P(every X_i <= x_i)."""
+        return bounded_probability(self.copula, self._point(x), 0)[()]
+
+    def sf(self, x: Any) -> Any:
+        """P(every X_i > x_i)."""
+        return bounded_probability(self.copula, self._point(x), self.copula._all)[()]
+
+    def probability(self, x: Any, event: str | None = None, *, combine: str = "and") -> Any:
+        """The probability of an event such as "<>": X_1 <= x_1 and (or "or") X_2 > x_2."""
+        above, either = self._event(event, combine)
+        found = kinds.quadrant(self.copula, self._point(x), above)
+        return (found.ubar if either else found.u)[()]
+
+    def logpdf(self, x: Any) -> Any:
+        """The logarithm of the joint density."""
+        values = self._values(x)
+        own = sum(m._logpdf(v) for m, v in zip(self.margins.values(), values, strict=True))
+        with np.errstate(invalid="ignore"):
+            total = own + self.copula._logpdf(self._probabilities(values))
+        return np.where(np.isnan(total), -np.inf, total)[()]  # a zero factor beats an infinite one
+
+    def pdf(self, x: Any) -> Any:
+        """The joint density."""
+        return np.exp(self.logpdf(x))
+
+    def rvs(self, size: int = 1, *, rng: Rng = None) -> Array:
+        """Random events (size, dim)."""
+        return self._quantiles(Unit(np.moveaxis(self.copula.rvs(size, rng=rng), -1, 0)))
+
+    def univariate_quantiles(self, return_period: Any) -> Array:
+        """Each variable's own T-year value, (..., dim). Together they are not a T-year event."""
+        chance = kinds.chance_per_event(return_period, self.interarrival)
+        return np.stack([margin._isf(chance) for margin in self.margins.values()], axis=-1)
+
+    def return_period(self, x: Any, *, kind: str) -> Any:
+        """The mean years between events that are dangerous for thresholds x.
+
+        With μ the interarrival time: `or` is μ / (1 - F(x)); `and` is μ / P(X > x); `kendall` is
+        μ / P(F(X) > F(x)) (Salvadori et al. 2011); `survival-kendall` is μ / P(S(X) < S(x)), with
+        S the joint survival function (Salvadori et al. 2013). It is infinite for an impossible event.
+        """
+        return self._years(kinds.chance_of(self.copula, self._point(x), kinds.kind_named(kind)))
+
+    def conditional_return_period(self, x: Any, *, given: str, condition: str = ">") -> Any:
+        """μ / P(every other variable exceeds its x | the `given` one is >, < or = its x).
+
+        It counts only the years in which the condition holds.
+        """
+        check_choice(condition, ("<", "=", ">"), "condition")
+        return self._years(
+            conditional_chance(self.copula, self._point(x), self._index(given), condition)
+        )
+
+    def risk(self, x: Any, *, years: float, kind: str) -> Any:
+        """The probability of at least one dangerous event in a design life: 1 - (1 - μ/T)^(years/μ)."""
+        events = check_number(years, "The design life in years", above=0) / self.interarrival
+        chance = kinds.chance_of(self.copula, self._point(x), kinds.kind_named(kind))
+        with np.errstate(divide="ignore"):
+            return -np.expm1(events * np.log1p(-chance))[()]
+
+    def quantile_curve(
+        self,
+        p: float,
+        event: str | None = None,
+        *,
+        combine: str = "and",
+        cut: float | None = None,
+        size: int = 200,
+    ) -> curves.Curve:
+        """The points at which an event has probability p (Chebana and Ouarda 2011).
+
+        `event` and `combine` are as in `probability`. The proper part ends where a variable's
+        probability of lying on its side reaches `cut`: by default 0.999, or a tenth of the way
+        from 1 to the level if that is higher. For more than two variables it is a surface.
+        """
+        above, either = self._event(event, combine)
+        level = Unit(np.array([check_number(p, "The probability p", above=0, below=1)]))
+        return curves.quantile_curve(self, level, above, either, cut, size)
+
+    def critical_layer(
+        self, return_period: float, *, kind: str, cut: float | None = None, size: int = 200
+    ) -> curves.Layer:
+        """The events that share a return period of this kind."""
+        return curves.critical_layer(self, return_period, kinds.kind_named(kind), cut, size)
+
+    def design_event(
+        self,
+        return_period: float,
+        *,
+        kind: str,
+        weight: Any = "most-likely",
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    ) -> design.DesignEvent:
+        """The event on the critical layer with the highest weight (Salvadori et al. 2011).
+
+        `weight` is a name, a `Weight`, or a function of (points, joint). `bounds` maps names to
+        (low, high), either of which may be None. The search covers the whole layer, and warns if
+        the maximum is tied or lies at an end.
+        """
+        return design.design_event(self, return_period, kind, weight, bounds)
+
+    def scaled(self, factors: Any, *, units: Mapping[str, str] | None = None) -> "Joint":
+        """The law with each variable multiplied by its positive factor, and these units."""
+        values = self._values(factors)
+        if values.ndim != 1 or not (np.isfinite(values) & (values > 0)).all():
+            raise InputError(
+                f"Give one positive, finite factor for each variable, not {factors!r}."
+            )
+        return attrs.evolve(self._scaled(values), units=units)
+
+    # What follows also serves stacks, whose points have shape (..., B, n, dim).
+
+    @property
+    def _size(self) -> int | None:
+        sizes = (part._size for part in (self.copula, *self.margins.values()))
+        return next((size for size in sizes if size is not None), None)
+
+    def _take(self, rows: Any) -> "Joint":
+        if self._size is None:
+            return self
+        margins = {name: margin._take(rows) for name, margin in self.margins.items()}
+        return attrs.evolve(self, copula=self.copula._take(rows), margins=margins)
+
+    def _scaled(self, factors: Array) -> "Joint":
+        columns = factors.tolist() if factors.ndim == 1 else factors.T[..., None]
+        pairs = zip(self.margins.items(), columns, strict=True)
+        return attrs.evolve(self, margins={name: m._rescaled(f) for (name, m), f in pairs})
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Random events (dim, *shape)."""
+        pairs = zip(self.margins.values(), self.copula._draw(rng, shape), strict=True)
+        return np.stack([margin._ppf(u) for margin, u in pairs])
+
+    def _quantiles(self, point: Unit) -> Array:
+        triples = zip(self.margins.values(), point.u, point.ubar, strict=True)
+        return np.stack([margin._quantile(u, ubar) for margin, u, ubar in triples], axis=-1)
+
+    def _probabilities(self, values: Array) -> Unit:
+        pairs = zip(self.margins.values(), values, strict=True)
+        return Unit.stack([Unit(*margin._probabilities(x)) for margin, x in pairs])
+
+    def _point(self, x: Any) -> Unit:
+        return self._probabilities(self._values(x))
+
+    def _values(self, x: Any) -> Array:
+        """Checked points, with the variables along the first axis."""
+        if hasattr(x, "keys") and any(isinstance(key, str) for key in list(x.keys())):
+            absent = [name for name in self.names if name not in x]
+            if absent:
+                raise InputError(
+                    f"The point has no {absent[0]!r}. It needs: {', '.join(self.names)}."
+                )
+            return np.stack(np.broadcast_arrays(*(as_numbers(x[n], repr(n)) for n in self.names)))
+        values = as_numbers(x, "The point x")
+        if values.shape[-1:] != (self.dim,):
+            raise InputError(
+                f"Points need shape (..., {self.dim}), for {', '.join(self.names)}, not {values.shape}."
+            )
+        return np.moveaxis(values, -1, 0)
+
+    def _index(self, name: Any) -> int:
+        if isinstance(name, int) and 0 <= name < self.dim:
+            return name
+        if name not in self.names:
+            raise InputError(f"There is no variable {name!r}. {suggestions(name, self.names)}")
+        return self.names.index(name)
+
+    def _event(self, event: str | None, combine: str) -> tuple[int, bool]:
+        """A quadrant, and whether the event is its complement."""
+        either = check_choice(combine, ("and", "or"), "way to combine") == "or"
+        return kinds.event_mask(event, self.dim) ^ (self.copula._all * either), either
+
+    def _years(self, chance: Array) -> Any:
+        with np.errstate(divide="ignore", over="ignore"):
+            return (self.interarrival / chance)[()]
