@@ -4,6 +4,7 @@ from ._base.errors import MvplugError as MvplugError
 from ._base.errors import MvplugWarning as MvplugWarning
 from ._base.errors import PluginError as PluginError
 from ._base.parameters import parameter as parameter
+from .analysis.site import analyse_site as analyse_site
 from .copulas.archimedean import Archimedean as Archimedean
 from .copulas.base import Copula as Copula
 from .copulas.compiled import Kernels as Kernels
