@@ -1,0 +1,247 @@
+"""The analysis of one gauge, from its record to design events."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Rng
+from mvplug._base.checks import check_count, check_number
+from mvplug._base.chunks import as_generator
+from mvplug._base.errors import FitError, InputError, collect_warnings, warn
+from mvplug.analysis.plain import plain
+from mvplug.analysis.site_result import DesignRow, SiteAnalysis
+from mvplug.copulas.gof import independence_test
+from mvplug.copulas.selection import candidate_families
+from mvplug.joint.fitting import JointFit, fit_joint
+from mvplug.joint.kinds import chance_per_event, kind_named
+from mvplug.joint.replicates import Replicates
+from mvplug.margins.creation import margin_family
+from mvplug.records.inputs import InputOptions, load_events
+from mvplug.records.loaded import Loaded
+from mvplug.registry import catalogue
+from mvplug.registry.criteria import Weight
+
+_SHORT_RECORD = 20  # years
+_EXTRAPOLATION = 3  # return periods beyond this many record lengths rest on the model alone
+
+
+def _periods(values: Any) -> tuple[float, ...]:
+    years = [check_number(value, "A return period", above=0) for value in np.atleast_1d(values)]
+    if not years:
+        raise InputError("Give at least one return period.")
+    return tuple(sorted(set(years)))
+
+
+def _kinds(names: Any) -> tuple[str, ...]:
+    chosen = [kind_named(name).name for name in ([names] if isinstance(names, str) else names)]
+    if not chosen:
+        raise InputError("Give at least one kind of return period.")
+    return tuple(dict.fromkeys(chosen))
+
+
+def _margins(choice: Any) -> Any:
+    """Names become classes, which travel to other processes wherever they were registered."""
+    if isinstance(choice, Mapping):
+        return {name: _margins(item) for name, item in choice.items()}
+    if isinstance(choice, str):
+        return choice if choice in ("auto", "all") else margin_family(choice)
+    return [_margins(item) for item in choice] if isinstance(choice, Sequence) else choice
+
+
+def _copulas(choice: Any) -> Any:
+    return choice if isinstance(choice, str) and choice == "auto" else candidate_families(choice)
+
+
+def _seed(rng: Rng) -> int:
+    stream = as_generator(rng)
+    return int(rng) if isinstance(rng, int | np.integer) else int(stream.integers(2**31))
+
+
+@attrs.frozen(kw_only=True)
+class SiteSettings:
+    """What to do with a gauge's events, checked before any work starts. It pickles."""
+
+    return_periods: tuple[float, ...] = attrs.field(default=(10, 100), converter=_periods)
+    kinds: tuple[str, ...] = attrs.field(default=("or", "and", "kendall"), converter=_kinds)
+    weight: Weight = attrs.field(default="mvplug:most-likely", converter=catalogue.weight)
+    bounds: Mapping[str, Any] | None = None
+    margins: Any = attrs.field(default="auto", converter=_margins)
+    copula: Any = attrs.field(default="auto", converter=_copulas)
+    margin_method: str | None = None
+    copula_method: str = "mpl"
+    interarrival: float | None = None
+    tests: bool = True
+    intervals: bool = True
+    level: float = 0.9
+    nsim: int = 1000
+    seed: int = attrs.field(default=None, converter=_seed, alias="rng")
+
+    def __attrs_post_init__(self) -> None:
+        check_number(self.level, "The confidence level", above=0, below=1)
+        least = int(np.ceil(2 / (1 - self.level) - 1e-9)) if self.intervals else 0
+        check_count(self.nsim, "nsim, the number of simulations,", max(20, least))
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON data."""
+        weight = {"weight": self.weight.name, "weight_options": self.weight.options}
+        return plain(attrs.asdict(self, recurse=False) | weight)
+
+
+def analyse_site(
+    source: Any,
+    columns: Sequence[str] | None = None,
+    *,
+    options: InputOptions | Mapping[str, Any] | None = None,
+    workers: int = 1,
+    **settings: Any,
+) -> SiteAnalysis:
+    """Everything that `mvplug site` does, for one gauge's daily flows or table of events.
+
+    `options` holds keywords of `read_flows` and `extract_events`. The other keywords are
+    `return_periods` (10, 100), `kinds` (or, and, kendall), `weight`, `bounds`, `level` (0.9),
+    `nsim` (1000) and `rng`; `margins`, `copula`, `margin_method`, `copula_method` and
+    `interarrival` as in `fit_joint`; and `tests` and `intervals`, which False switches off.
+    Warnings are kept in the result, not issued.
+    """
+    chosen, reading = SiteSettings(**settings), as_input_options(options)
+    with collect_warnings() as messages:
+        loaded = load_events(source, columns, reading)
+    if len(loaded.sites) > 1:
+        raise InputError(
+            f"The input holds {len(loaded.sites)} gauges, and this analysis takes one. "
+            "Select its rows, or use analyse_sites or analyse_region."
+        )
+    return analyse_loaded(loaded, chosen, reading, workers=workers, earlier=messages)
+
+
+def as_input_options(options: InputOptions | Mapping[str, Any] | None) -> InputOptions:
+    """Reading and extraction options from their keywords."""
+    return (
+        options
+        if isinstance(options, InputOptions)
+        else InputOptions.from_keywords(**options or {})
+    )
+
+
+def analyse_loaded(
+    loaded: Loaded,
+    settings: SiteSettings,
+    reading: InputOptions,
+    *,
+    workers: int = 1,
+    earlier: Sequence[str] = (),
+) -> SiteAnalysis:
+    """The analysis of one gauge's events. Each step has its own stream, so none moves another."""
+    site, nsim = loaded.sites[0], settings.nsim
+    streams = [np.random.default_rng([settings.seed, step]) for step in range(3)]
+    years = loaded.interarrival[site] if settings.interarrival is None else settings.interarrival
+    chance_per_event(settings.return_periods, check_number(years, "interarrival", above=0))
+    with collect_warnings() as messages:
+        fit = fit_joint(
+            loaded.at(site),
+            settings.margins,
+            settings.copula,
+            columns=loaded.columns,
+            margin_method=settings.margin_method,
+            copula_method=settings.copula_method,
+            interarrival=years,
+            nsim=nsim * settings.tests,
+            rng=streams[0],
+            workers=workers,
+        )
+        independence = replicates = None
+        if settings.tests and fit.model.dim > 1:
+            columns_ = dict(zip(fit.model.names, fit.data.T, strict=True))
+            independence = independence_test(columns_, nsim=nsim, rng=streams[1], workers=workers)
+        if settings.intervals:
+            try:
+                replicates = fit.bootstrap(nsim=nsim, rng=streams[2], workers=workers)
+            except FitError as error:
+                warn(f"There are no intervals. {error}")
+        rows = tuple(
+            _design(fit, replicates, settings, period, kind, workers)
+            for period in settings.return_periods
+            for kind in settings.kinds
+        )
+        _cautions(fit, rows, settings.return_periods)
+        quantiles = parameters = largest = None
+        if replicates is not None:
+            quantiles = replicates.quantile_interval(settings.return_periods, level=settings.level)
+            parameters = replicates.parameter_interval(level=settings.level)
+            event = fit.data[np.lexsort(fit.data.T[::-1])[-1]]
+            largest = (
+                event,
+                {
+                    k: replicates.return_period_interval(event, kind=k, level=settings.level)
+                    for k in settings.kinds
+                    if _is_cheap(fit, k)
+                },
+            )
+    notes = (*earlier, *map(str, loaded.flags), *messages)
+    options = {
+        "columns": list(loaded.columns),
+        **settings.to_dict(),
+        "input": plain(reading.to_dict()),
+    }
+    return SiteAnalysis(
+        site,
+        fit,
+        rows,
+        independence,
+        replicates,
+        quantiles,
+        parameters,
+        largest,
+        loaded,
+        notes,
+        options,
+    )
+
+
+def _is_cheap(fit: JointFit, name: str) -> bool:
+    """A simulated Kendall function for every replicate would take minutes."""
+    kind = kind_named(name)
+    return not kind.ranks_layers or fit.model.copula._kendall_is_exact(kind.above(fit.model.dim))
+
+
+def _design(
+    fit: JointFit,
+    replicates: Replicates | None,
+    settings: SiteSettings,
+    period: float,
+    kind: str,
+    workers: int,
+) -> DesignRow:
+    search: dict[str, Any] = {"kind": kind, "weight": settings.weight, "bounds": settings.bounds}
+    event, interval, alternatives = fit.model.design_event(period, **search), None, None
+    if replicates is not None:
+        try:
+            interval = replicates.design_interval(
+                period, level=settings.level, workers=workers, **search
+            )
+        except FitError as error:
+            warn(f"The {period:g}-year {kind} event has no interval. {error}")
+        alternatives = fit.alternatives(period, **search)
+    return DesignRow(event, interval, alternatives)
+
+
+def _cautions(fit: JointFit, rows: Sequence[DesignRow], periods: Sequence[float]) -> None:
+    span = fit.n * fit.model.interarrival
+    if span < _SHORT_RECORD:
+        warn(f"The record covers only {span:.3g} years. A regional analysis may be more reliable.")
+    if max(periods) > _EXTRAPOLATION * span:
+        warn(
+            f"The {max(periods):g}-year events lie far beyond the {span:.3g} years of record, so "
+            "they depend on the choice of margins more than on the data."
+        )
+    for row in rows:
+        for name, value, seen in zip(
+            fit.model.names, row.event.point, fit.data.min(axis=0), strict=True
+        ):
+            if value < 0 <= seen:
+                warn(
+                    f"The {row.event.return_period:g}-year {row.event.kind} event has a negative "
+                    f"{name}, which the record never has. Give a lower bound, or another margin."
+                )
