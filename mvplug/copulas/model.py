@@ -125,7 +125,9 @@ class CopulaModel(Family):
         """Independent uniforms (draws, ...) to points (dim, ...) strictly inside the cube."""
         if find_kernel(self, "sample"):
             u = run_kernel(self, "sample", Unit(uniforms))
-        elif has_formula(self, "conditional_ppf") or find_kernel(self, "conditional_ppf"):
+        elif find_kernel(self, "conditional_ppf") or any(
+            has_formula(self, name) for name in ("conditional_ppf", "conditional_cdf")
+        ):
             u = derived.sample(self, uniforms) if self.dim == 2 else self._derive_sample(uniforms)
         else:
             u = self._derive_sample(uniforms)
