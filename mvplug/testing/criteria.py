@@ -1,0 +1,93 @@
+"""The conformance checks of weights and norms."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug.copulas.named import copula
+from mvplug.joint.law import Joint
+from mvplug.margins.creation import margin
+from mvplug.registry import catalogue
+from mvplug.registry.criteria import Norm, Weight
+from mvplug.testing.verdicts import Flaw, agree, checking
+
+
+def check_weight(weight: Weight | Callable[..., Any] | str, *, joint: Joint | None = None) -> None:
+    """Check a weight, with its options set, on the 100-year `and` layer of `joint`.
+
+    It must give each point one score that does not depend on the other points, leave them
+    unchanged, prefer some to others, and, if `batched`, score many laws at once as it does singly.
+    The default law is made up: `peak` in m3/s and `volume` in m3/s*day.
+    """
+    chosen, law = catalogue.weight(weight), joint or _made_up_floods()
+    subject, points = f"The {chosen.name} weight", law.critical_layer(100, kind="and").points
+    points = points[np.linspace(0, len(points) - 1, 12).astype(int)]
+    with checking(subject, "one score a point"):
+        scores = _one_at_a_time(lambda x: chosen(x, law), points, "point")
+    with checking(subject, "preference"):
+        if (scores == scores[0]).all() or np.isposinf(scores).any():
+            raise Flaw("Its scores are all equal, or some are infinite, so no event is the best.")
+    if chosen.batched:
+        with checking(subject, "batches", "Index with points[..., i], or drop batched=True."):
+            factors = np.linspace(1, 1.4, 5)[:, None] * np.ones(law.dim)
+            stacked = points * factors[:, None]
+            singly = [chosen(x, law.scaled(f)) for x, f in zip(stacked, factors, strict=True)]
+            together = chosen(stacked, law._scaled(factors))
+            message = "At ({at}) it gives {found} in a batch of laws, and {expected} alone."
+            _close(together.ravel(), np.ravel(singly), stacked.reshape(-1, law.dim), message)
+
+
+def check_norm(norm: Norm | Callable[..., Any] | str) -> None:
+    """Check a norm, with its options set, on matrices of one, two and three variables.
+
+    It must give each matrix one value, and be positive, absolutely homogeneous and subadditive.
+    """
+    chosen, rng = catalogue.norm(norm), np.random.default_rng(1)
+    subject = f"The {chosen.name} norm"
+    for dim in (2, 3, 1):
+        units = np.eye(dim * dim).reshape(-1, dim, dim)
+        a = np.concatenate([units, rng.normal(size=(60, dim, dim))])
+        with checking(subject, "one value a matrix", "Reduce over axis=(-2, -1) only."):
+            values = _one_at_a_time(chosen, a, "matrix")
+            message = "For the matrix ({at}) it gives {found} with more axes, and else {expected}."
+            _close(chosen(np.stack([a, a]))[1], values, a, message)
+        with checking(subject, "positivity", "Only the zero matrix may have norm 0."):
+            if chosen(0 * a).any() or not (np.isfinite(values) & (values > 0)).all():
+                raise Flaw(f"It gives {chosen(0 * a)[0]:g} at 0, and elsewhere {values.min():g}.")
+        with checking(subject, "homogeneity", "Is a root or an absolute value missing?"):
+            message = "For -3 times the matrix ({at}) it gives {found}, not {expected}."
+            _close(chosen(-3 * a), 3 * values, a, message)
+        with checking(subject, "triangle inequality", "Its unit ball must be convex."):
+            sums = (a[:, None] + a).reshape(-1, dim, dim)
+            bounds = np.add.outer(values, values).ravel()
+            message = "The sum ({at}) has norm {found}, but those of its terms add to {expected}."
+            _close(np.maximum(chosen(sums), bounds), bounds, sums, message)
+
+
+def _one_at_a_time(function: Callable[[Array], Array], rows: Array, noun: str) -> Array:
+    given = rows.copy()
+    values = function(given).copy()
+    if not np.array_equal(given, rows):
+        raise Flaw("It changes the array that it is given; work on a copy.")
+    alone = np.concatenate([function(row[None].copy()) for row in rows])
+    message = (
+        f"For the {noun} ({{at}}) it gives {{found}} among others, and {{expected}} alone; "
+        "nothing may be random or depend on the other rows."
+    )
+    _close(values, alone, rows, message)
+    return values
+
+
+def _close(found: Array, expected: Array, where: Array, message: str) -> None:
+    agree(found, expected, 1e-7 * np.abs(expected) + 1e-300, where, message)
+
+
+def _made_up_floods() -> Joint:
+    margins = {
+        "peak": margin("mvplug:gev", loc=100, scale=30, k=-0.1),
+        "volume": margin("mvplug:gev", loc=400, scale=100, k=-0.05),
+    }
+    units = {"peak": "m3/s", "volume": "m3/s*day"}
+    return Joint(copula("mvplug:gumbel", theta=2.0), margins, units=units)
