@@ -1,3 +1,4 @@
+from . import testing as testing
 from ._base.errors import FitError as FitError
 from ._base.errors import InputError as InputError
 from ._base.errors import MvplugError as MvplugError
