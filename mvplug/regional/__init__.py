@@ -1,0 +1,1 @@
+"""Regional analysis: screening, homogeneity, the index-flood model and ungauged sites."""

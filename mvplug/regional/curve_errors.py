@@ -1,0 +1,105 @@
+"""How far an estimated quantile curve lies from the true one (Chebana and Ouarda 2009)."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.checks import check_count, check_number
+from mvplug._base.errors import InputError
+from mvplug._base.frames import frame
+from mvplug.joint.curves import curve_ends, ordinates
+from mvplug.joint.law import Joint
+
+
+@attrs.frozen(eq=False, repr=False)
+class CurveErrors:
+    """The mean, mean absolute, root-mean-square and largest relative error along each curve.
+
+    Where the two proper parts share no range of the first variable, `shared` is False and the
+    errors are NaN. Such curves are often the worst, so read `no_overlap` beside every average.
+    """
+
+    signed: Array
+    l1: Array
+    l2: Array
+    maximum: Array
+    shared: Array
+
+    @property
+    def no_overlap(self) -> int:
+        return int((~self.shared).sum())
+
+    @property
+    def bias(self) -> float:
+        """The mean of `signed` (equation 15), as a fraction."""
+        return float(self.signed[self.shared].mean()) if self.shared.any() else np.nan
+
+    @property
+    def rrmse(self) -> float:
+        """The root mean square of `l1` (equation 15), as a fraction."""
+        return float(np.sqrt(np.mean(self.l1[self.shared] ** 2))) if self.shared.any() else np.nan
+
+    def to_frame(self) -> Any:
+        """A row for each curve."""
+        return frame(attrs.asdict(self, recurse=False))
+
+    def __repr__(self) -> str:
+        return (
+            f"CurveErrors(bias={self.bias:.1%}, rrmse={self.rrmse:.1%}; "
+            f"{self.no_overlap} of {len(self.shared)} curves share no range)"
+        )
+
+
+def pointwise_errors(
+    estimate: Joint,
+    truth: Joint,
+    p: float,
+    *,
+    event: str = "<<",
+    cut: float | None = None,
+    size: int = 200,
+) -> tuple[Array, Array]:
+    """Values x of the first variable and (estimated G(x) - true G(x)) / |true G(x)| (equation 12).
+
+    Both are (curves, size), at the middles of equal steps over the range that the two proper parts
+    share. A row is NaN if they share none.
+    """
+    if (estimate.dim, truth.dim) != (2, 2) or estimate.names != truth.names:
+        raise InputError(
+            f"Curves are compared for the same two variables, not for ({', '.join(estimate.names)})"
+            f" and ({', '.join(truth.names)})."
+        )
+    p, size = check_number(p, "The probability p", 0, 1), check_count(size, "size")
+    first, second = (curve_ends(law, p, event, cut)[..., 0] for law in (estimate, truth))
+    low, high = np.maximum(first, second)[:, :1], np.minimum(first, second)[:, 1:]
+    x, shared = low + (high - low) * (np.arange(size) + 0.5) / size, low < high
+    estimated, true = (
+        ordinates(law, p, event, x if law._size else x.reshape(1, -1)).reshape(x.shape)
+        for law in (estimate, truth)
+    )
+    return np.where(shared, x, np.nan), np.where(shared, (estimated - true) / np.abs(true), np.nan)
+
+
+def curve_errors(
+    estimate: Joint,
+    truth: Joint,
+    p: float,
+    *,
+    event: str = "<<",
+    cut: float | None = None,
+    size: int = 200,
+) -> CurveErrors:
+    """The `pointwise_errors` integrated over the shared range, per unit of it (equations 13, 14)."""
+    x, errors = pointwise_errors(estimate, truth, p, event=event, cut=cut, size=size)
+    sizes = np.abs(errors)
+    rms = np.sqrt(np.square(errors).mean(axis=1))
+    return CurveErrors(errors.mean(axis=1), sizes.mean(axis=1), rms, sizes.max(axis=1), ~np.isnan(x[:, 0]))
+
+
+def join_errors(parts: Iterable[CurveErrors]) -> CurveErrors:
+    """Several batches as one."""
+    columns = zip(*(attrs.astuple(part, recurse=False) for part in parts), strict=True)
+    return CurveErrors(*map(np.concatenate, columns))

@@ -1,0 +1,248 @@
+"""The index-flood model of a region (Chebana and Ouarda 2009)."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array, Rng
+from mvplug._base.checks import check_choice, check_count, check_number
+from mvplug._base.errors import FitError, InputError, collect_warnings, warn
+from mvplug._base.frames import frame
+from mvplug._base.table import as_sample
+from mvplug.copulas import named
+from mvplug.copulas.fitting import dependent_values, parameter_labels
+from mvplug.copulas.selection import CopulaSelection, select_for_values
+from mvplug.joint.fitting import per_column
+from mvplug.joint.law import Joint
+from mvplug.joint.replicates import DEFAULT_NSIM, Interval
+from mvplug.margins.base import Margin
+from mvplug.margins.estimation import lmoments_needed, no_match
+from mvplug.margins.selection import MarginSelection, select_margin
+from mvplug.regional.assessment import Assessment, assess
+from mvplug.regional.bootstrap import RegionalReplicates, regional_bootstrap
+from mvplug.regional.choices import SiteChoices, choose_by_site
+from mvplug.regional.estimator import METHODS, Estimator, average_ratios
+from mvplug.regional.records import SCALES, Records
+from mvplug.regional.regression import Prediction, Regression
+
+if TYPE_CHECKING:
+    from mvplug.regional.region import Region
+
+_OFF_CENTRE, _FAR_OFF_CENTRE = 0.03, 0.15  # how far the growth curve's own index may be from 1
+
+
+@attrs.frozen(eq=False, repr=False)
+class RegionalFit:
+    """One `growth` law, which each site multiplies by its index floods.
+
+    `margins` and `copula` hold the rankings of the families on the pooled, scaled events.
+    """
+
+    growth: Joint
+    region: "Region"
+    margins: dict[str, MarginSelection]
+    copula: CopulaSelection | None  # None for one variable
+    _estimator: Estimator
+    _candidates: tuple[dict[str, Any], Any]  # of the margins and the copula, as they were given
+    _margin_method: str | None
+
+    @property
+    def scale(self) -> str:
+        return self._estimator.scale
+
+    @property
+    def method(self) -> str:
+        return self._estimator.method
+
+    @cached_property
+    def index(self) -> dict[str, Array]:
+        """The index floods of each gauge."""
+        return self.region.index_floods(scale=self.scale)
+
+    def at(self, site: Any) -> Joint:
+        """The law at a gauge, at a regression's `Prediction`, or for given index floods."""
+        law = self.growth.scaled(self._index_at(site), units=self.region.units)
+        if not isinstance(site, str | int):
+            return law
+        record = self.region._records.by_site[self.region._find(site)]
+        return attrs.evolve(law, interarrival=record.interarrival)
+
+    def _index_at(self, site: Any) -> Array:
+        if isinstance(site, Prediction):
+            self._check_matches(site.names, site.scale)
+            return site.index
+        if isinstance(site, str | int):
+            return self.index[self.region._find(site)]
+        if isinstance(site, Mapping) and any(isinstance(x, Prediction) for x in site.values()):
+            raise InputError(f"Choose one of the predictions, as in predictions[{min(site)!r}].")
+        return self.growth._values(site)
+
+    def _check_matches(self, names: Sequence[str], scale: str) -> None:
+        if (tuple(names), scale) != (self.growth.names, self.scale):
+            raise InputError(
+                f"The regression is for the {scale} of {', '.join(names)}, and the growth curve "
+                f"for the {self.scale} of {', '.join(self.growth.names)}. Make them alike."
+            )
+
+    def site_by_site(self, *, nsim: int = 0, rng: Rng = None, workers: int = 1) -> SiteChoices:
+        """Each site's own choice among the same candidates; with `nsim`, tests of the region's.
+
+        A test on the pooled events rejects nearly every family, because it takes events of the
+        same year at different gauges as independent. Tests at each site do not.
+        """
+        return choose_by_site(self, check_count(nsim, "nsim", 0), rng, workers)
+
+    def bootstrap(
+        self,
+        *,
+        nsim: int = DEFAULT_NSIM,
+        rng: Rng = None,
+        workers: int = 1,
+        correlation: float | None = None,
+    ) -> RegionalReplicates:
+        """Plausible growth laws and index floods, each from a refit of a whole simulated region.
+
+        Its gauges have the observed years, and in the same year the observed average correlation
+        or the one given. The families and the rates of events are taken as known.
+        """
+        if correlation is not None and correlation != 0:
+            correlation = check_number(correlation, "correlation (if not 0)", 0, 1)
+        return regional_bootstrap(self, check_count(nsim, "nsim", 20), rng, workers, correlation)
+
+    def design_interval(
+        self,
+        return_period: float,
+        *,
+        kind: str,
+        site: Any = None,
+        nsim: int = DEFAULT_NSIM,
+        rng: Rng = None,
+        workers: int = 1,
+        **options: Any,
+    ) -> Interval:
+        """The interval of a design event at a `site` as in `at`, or of the growth event.
+
+        `options` are `level`, `weight` and `bounds`. For several intervals call `bootstrap` once.
+        """
+        replicates = self.bootstrap(nsim=nsim, rng=rng, workers=workers)
+        chosen = replicates.growth if site is None else replicates.at(site)
+        return chosen.design_interval(return_period, kind=kind, workers=workers, **options)
+
+    def leave_one_out(
+        self, regression: Regression | None = None, *, p: float = 0.99, cut: float | None = None
+    ) -> Assessment:
+        """Compare each gauge's own quantiles and quantile curve with those from the other gauges.
+
+        The families stay as chosen. With a `regression` each gauge is also treated as ungauged.
+        """
+        return assess(self, regression, check_number(p, "The probability p", 0, 1), cut)
+
+    def to_frame(self) -> Any:
+        """A row for each parameter of the growth law."""
+        rows = [
+            (name, margin.name, key, value)
+            for name, margin in self.growth.margins.items()
+            for key, value in margin.params.items()
+        ]
+        copula = self.growth.copula
+        pairs = zip(parameter_labels(copula), copula._vectors(), strict=True)
+        rows += [("copula", copula._label, key, value) for key, value in pairs]
+        return frame(rows, columns=["part", "family", "parameter", "estimate"])
+
+    def __repr__(self) -> str:
+        return f"RegionalFit({len(self.index)} sites scaled by the {self.scale}, growth={self.growth!r})"
+
+
+def fit_region(
+    region: "Region",
+    margins: Any,
+    copula: Any,
+    scale: str,
+    method: str,
+    margin_method: str | None,
+    copula_method: str,
+) -> RegionalFit:
+    """See `Region.fit`."""
+    records = region._records
+    check_choice(scale, SCALES, "scale")
+    check_choice(method, METHODS, "regional method")
+    if method == "lmoments" and margin_method not in (None, "lmoments"):
+        raise InputError(f"margin_method={margin_method!r} needs method='parameters'.")
+    records.index(scale)
+    # Medians would put a tie at 1 from every site, and the shapes do not depend on the scale.
+    pooled = dict(zip(records.names, records.pooled("mean"), strict=True))
+    candidates = per_column(margins, records.names)
+    chosen = {name: _select({name: x}, candidates[name], margin_method) for name, x in pooled.items()}
+    selection, form = None, named.copula("mvplug:independence", dim=1)
+    if len(pooled) > 1:
+        values = dependent_values(as_sample(pooled))
+        selection = select_for_values(values, copula, copula_method, "aic", 0, 0, 1)
+        form = selection.model
+    families = tuple(type(choice.model) for choice in chosen.values())
+    methods = (margin_method,) * len(families)
+    estimator = Estimator(records.names, families, form, method, scale, methods, copula_method)
+    laws = {name: growth_margin(estimator, records, j) for j, name in enumerate(records.names)}
+    growth = Joint(growth_copula(estimator, records), laws, interarrival=records.interarrival)
+    return RegionalFit(
+        growth, region, chosen, selection, estimator, (candidates, copula), margin_method
+    )
+
+
+def growth_margin(estimator: Estimator, records: Records, j: int) -> Margin:
+    """Variable j's growth law, with a warning of anything that makes it doubtful."""
+    family, x, name = estimator.margins[j], records.values[j, None], records.names[j]
+    order, subject = lmoments_needed(family), f"The {family.name} growth curve of {name!r}"
+    stack, _, ok = estimator.fit_margin(j, x, records.lengths)
+    if not ok[0]:
+        lmoments = np.append(1, average_ratios(x, records.lengths, max(2, order)))
+        why = no_match(family, lmoments) if estimator.method == "lmoments" else "No site has a fit."
+        raise FitError(f"{subject} cannot be fitted. {why} Choose another margin.")
+    law = stack._take(0)
+    if estimator.method == "parameters":
+        _warn_of_unfitted(subject, records, estimator.site_margins(j, x, records.lengths).ok[0])
+    centre = float(law._lmoments(1)[0] if estimator.scale == "mean" else law.ppf(0.5))
+    if not abs(centre - 1) <= _OFF_CENTRE:
+        problem = (
+            f"{subject} has a {estimator.scale} of {centre:.3g}, where it must be near 1: the "
+            "sites' parameters do not average well. Use method 'lmoments', or another margin."
+        )
+        if not abs(centre - 1) <= _FAR_OFF_CENTRE:
+            raise FitError(problem)
+        warn(problem)
+    events, high = records.pooled(estimator.scale)[j], law.support()[1]
+    if beyond := int((events > high).sum()):
+        warn(
+            f"{subject} ends at {high:.3g} times the index flood, yet {beyond} observed events are "
+            f"larger (up to {events.max():.3g}). Its rare floods are too low; try another margin."
+        )
+    return law
+
+
+def growth_copula(estimator: Estimator, records: Records) -> Any:
+    """The regional copula."""
+    values, subject = records.values[:, None], f"The regional {estimator.copula._label} copula"
+    stack, ok = estimator.fit_copula(values, records.lengths)
+    if not ok[0]:
+        raise FitError(f"{subject} cannot be fitted. Choose another family or method.")
+    if estimator.method == "parameters" and len(values) > 1:
+        _warn_of_unfitted(subject, records, estimator.site_copulas(values, records.lengths).ok[0])
+    return stack._take(0)
+
+
+def _warn_of_unfitted(subject: str, records: Records, ok: Array) -> None:
+    if not ok.all():
+        sites = ", ".join(np.array(records.sites)[~ok])
+        warn(f"{subject} averages only the sites that have a fit, and these have none: {sites}.")
+
+
+def _select(x: dict[str, Array], candidates: Any, method: str | None) -> MarginSelection:
+    """The pooled fit only ranks the families, so of its warnings only a plugin's failure matters."""
+    with collect_warnings() as messages:
+        selection = select_margin(x, candidates, method=method)
+    for candidate in selection.candidates:
+        if candidate.fit is None and candidate.note in messages:
+            warn(candidate.note)
+    return selection

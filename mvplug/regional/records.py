@@ -1,0 +1,228 @@
+"""The records of a region as flat arrays, in an order that ignores the input's."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.checks import check_number, suggestions
+from mvplug._base.errors import InputError, collect_warnings, warn
+from mvplug._base.table import Sample, as_sample
+from mvplug._core.moments import region_sums
+
+FEWEST_EVENTS = 5
+SCALES = ("mean", "median")
+_NOT_VARIABLES = ("site", "year", "date", "start", "end", "paired_date", "interarrival")
+_DAYS_A_FLOOD = 10  # with several events a year, those this close count as one flood
+
+
+@attrs.frozen(eq=False)
+class Record:
+    """One site's events (d, n), sorted; `times` pairs them with other sites', NaN if unknown."""
+
+    values: Array
+    times: Array
+    interarrival: float = 1.0
+
+
+@attrs.frozen(eq=False)
+class Records:
+    """All sites in the order of their names, so that no result depends on the input's order."""
+
+    by_site: dict[str, Record] = attrs.field(converter=lambda given: dict(sorted(given.items())))
+    names: tuple[str, ...]
+    units: dict[str, str] = attrs.field(factory=dict)
+
+    @classmethod
+    def of_array(cls, values: Array, lengths: Sequence[int]) -> "Records":
+        """Simulated records (d, total), unchecked."""
+        parts = np.split(values, np.cumsum(lengths)[:-1], axis=1)
+        by_site = {f"{i:04}": Record(x, np.full(x.shape[1], np.nan)) for i, x in enumerate(parts)}
+        return cls(by_site, tuple(f"x{j + 1}" for j in range(len(values))))
+
+    @cached_property
+    def sites(self) -> tuple[str, ...]:
+        return tuple(self.by_site)
+
+    @cached_property
+    def values(self) -> Array:
+        """(d, total)."""
+        return np.concatenate([record.values for record in self.by_site.values()], axis=1)
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.array([record.values.shape[1] for record in self.by_site.values()])
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.lengths / self.lengths.sum()
+
+    @cached_property
+    def sums(self) -> Array:
+        """L-comoments up to order 4, as a batch of one region: (1, sites, 4, d, d)."""
+        return region_sums(self.values[:, None], self.lengths, 4)
+
+    @cached_property
+    def lmoments(self) -> Array:
+        """l1, t, t3 and t4 of each variable and site, (d, sites, 4)."""
+        return site_ratios(np.einsum("skjj->jsk", self.sums[0]))
+
+    @property
+    def interarrival(self) -> float:
+        """The region's years of record divided by its events."""
+        years = np.array([record.interarrival for record in self.by_site.values()])
+        return float(years[0] if np.ptp(years) == 0 else years @ self.weights)
+
+    def index(self, scale: str) -> Array:
+        """The index floods (d, sites)."""
+        index = index_floods(self.values, self.lengths, scale)
+        for j, i in np.argwhere(index <= 0)[:1]:
+            raise InputError(
+                f"The {scale} of {self.names[j]!r} at site {self.sites[i]} is {index[j, i]:g}, "
+                "and an index flood must be above 0. Scale by the mean, or leave the site out."
+            )
+        return index
+
+    def pooled(self, scale: str = "mean") -> Array:
+        """Every event divided by its site's index flood, (d, total)."""
+        return self.values / np.repeat(self.index(scale), self.lengths, axis=-1)
+
+    def only(self, sites: Iterable[str]) -> "Records":
+        return Records({site: self.by_site[site] for site in sites}, self.names, self.units)
+
+
+def site_ratios(lmoments: Array) -> Array:
+    """l1, t, t3, ... from λ1, λ2, λ3, ... along the last axis."""
+    first, second = lmoments[..., :1], lmoments[..., 1:2]
+    return np.concatenate([first, second / first, lmoments[..., 2:] / second], axis=-1)
+
+
+def index_floods(values: Array, lengths: Array, scale: str) -> Array:
+    """The mean or median of each site in values (..., total), as (..., sites)."""
+    starts = np.cumsum(lengths) - lengths
+    if scale == "mean":
+        return np.add.reduceat(values, starts, axis=-1) / lengths
+    return np.stack([np.median(x, axis=-1) for x in np.split(values, starts[1:], -1)], axis=-1)
+
+
+def match_site(name: Any, sites: Collection[str]) -> str | None:
+    """The site that `name` means. A station number that has lost its leading zeros still counts."""
+    text = str(name).strip()
+    if text in sites:
+        return text
+    same = [site for site in sites if text.isdigit() and site.lstrip("0") == text.lstrip("0")]
+    return same[0] if len(same) == 1 else None
+
+
+def find_site(name: Any, sites: Collection[str]) -> str:
+    """`match_site`, or an error that lists the sites."""
+    if (site := match_site(name, sites)) is None:
+        raise InputError(f"There is no site {str(name)!r}. {suggestions(name, sites)}")
+    return site
+
+
+def read_records(
+    tables: Mapping[Any, Any], columns: Sequence[str] | None
+) -> tuple[Records, tuple[str, ...], dict[str, str]]:
+    """The records, their sites in the order given, and why each other site is unusable."""
+    samples, by_site, set_aside = {}, {}, {}
+    for key, table in tables.items():
+        site = str(key).strip()
+        if site in samples or site in set_aside:
+            raise InputError(f"Two sites are named {site!r}. Give each its own name.")
+        try:
+            with collect_warnings() as messages:
+                sample = as_sample(table, columns or _variables(table), least=FEWEST_EVENTS)
+                _check_means(sample)
+        except InputError as error:
+            set_aside[site] = str(error)
+            continue
+        for message in messages:
+            warn(f"Site {site}: {message}")
+        samples[site] = sample
+    if not samples:
+        first = [f"{site}: {reason}" for site, reason in set_aside.items()][:1]
+        raise InputError(" ".join(["The region has no usable site.", *first]))
+    for site, reason in set_aside.items():
+        warn(f"Site {site} is set aside. {reason}")
+    names, units = _shared_variables(samples)
+    given = {str(key).strip(): table for key, table in tables.items()}
+    times = _times({site: (given[site], sample.rows) for site, sample in samples.items()})
+    for site, sample in samples.items():
+        values = sample.values.T[[sample.names.index(name) for name in names]]
+        order = np.lexsort([times[site], *values])
+        years = 1.0 if sample.interarrival is None else sample.interarrival
+        years = check_number(years, f"The mean time between events at site {site}", above=0)
+        by_site[site] = Record(values[:, order], times[site][order], years)
+    return Records(by_site, names, units), tuple(samples), set_aside
+
+
+def _has_columns(table: Any) -> bool:
+    return isinstance(table, Mapping) or hasattr(table, "columns")
+
+
+def _variables(table: Any) -> list[str] | None:
+    if not _has_columns(table):
+        return None
+    return [str(name) for name, _ in table.items() if str(name).lower() not in _NOT_VARIABLES]
+
+
+def _column(table: Any, wanted: str) -> Any:
+    if str(getattr(getattr(table, "index", None), "name", "")).lower() == wanted:
+        return table.index
+    pairs = table.items() if _has_columns(table) else ()
+    return next((column for name, column in pairs if str(name).lower() == wanted), None)
+
+
+def _check_means(sample: Sample) -> None:
+    for name, mean in zip(sample.names, sample.values.mean(axis=0), strict=True):
+        if mean <= 0:
+            raise InputError(
+                f"The mean of {name!r} is {mean:g}, and an index flood must be above 0. "
+                "Measure the variable from its true zero."
+            )
+
+
+def _shared_variables(samples: dict[str, Sample]) -> tuple[tuple[str, ...], dict[str, str]]:
+    first = min(samples)
+    names, stated = samples[first].names, {}  # type: tuple[str, ...], dict[str, tuple[str, str]]
+    for site, sample in samples.items():
+        if set(sample.names) != set(names):
+            raise InputError(
+                f"The variables differ: {', '.join(names)} at site {first}, but "
+                f"{', '.join(sample.names)} at site {site}. Choose them with columns=."
+            )
+        for name, unit in sample.units.items():
+            known, where = stated.setdefault(name, (unit, site))
+            if unit != known:
+                raise InputError(
+                    f"{name!r} is in {known} at site {where} and in {unit} at site {site}. "
+                    "Convert the records to one unit."
+                )
+    if "dependence" in names:
+        raise InputError("The name 'dependence' is taken by a part of the test. Rename the column.")
+    return names, {name: unit for name, (unit, _) in stated.items()}
+
+
+def _times(tables: dict[str, tuple[Any, Array]]) -> dict[str, Array]:
+    """Years, or short spans of days if some site has several events a year."""
+
+    def read(table: Any, rows: Array, name: str, kind: str) -> Array:
+        try:
+            cells = np.asarray(_column(table, name)).astype(kind)[rows]
+        except (TypeError, ValueError, IndexError):  # absent or not of this kind
+            return np.full(len(rows), np.nan)
+        return cells if name == "year" else np.where(np.isnat(cells), np.nan, cells.astype(float))
+
+    years = {site: read(*given, "year", "float") for site, given in tables.items()}
+    for site, given in tables.items():
+        if np.isnan(years[site]).all():
+            years[site] = 1970 + read(*given, "date", "datetime64[Y]")
+    spans = {site: read(*given, "date", "datetime64[D]") for site, given in tables.items()}
+    repeats = any((np.diff(np.sort(column)) == 0).any() for column in years.values())
+    if repeats and any(np.isfinite(days).any() for days in spans.values()):
+        return {site: np.floor(days / _DAYS_A_FLOOD) for site, days in spans.items()}
+    return years

@@ -1,0 +1,280 @@
+"""A region: the sites whose floods are analysed together."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array, Rng
+from mvplug._base.checks import check_choice, check_count, check_number, suggestions
+from mvplug._base.chunks import as_generator, report_progress, reporting_progress
+from mvplug._base.errors import InputError, collect_warnings
+from mvplug._base.frames import frame
+from mvplug.records.tables import read_table
+from mvplug.regional.discordancy import Discordancy, check_invertible, measure_discordancy
+from mvplug.regional.fit import RegionalFit, fit_region
+from mvplug.regional.heterogeneity import Heterogeneity, WithoutEach, measure_heterogeneity
+from mvplug.regional.homogeneity import HomogeneityTest, run_test
+from mvplug.regional.influence import Influence, find_influence
+from mvplug.regional.null import Null, Shuffled, estimate_null
+from mvplug.regional.records import SCALES, Records, find_site, read_records
+from mvplug.regional.regression import Regression, regress
+from mvplug.registry import catalogue
+
+_FEWEST_SIMULATIONS = 20
+
+
+@attrs.frozen(eq=False, repr=False, init=False)
+class Region:
+    """Sites with the same variables and records of any length.
+
+    `sites` maps each name to an array (n, d), a DataFrame or a mapping of columns. A column `year`
+    (or `date`) tells which events the gauges share. A site that cannot be used is named in a
+    warning and in `set_aside`; no other is ever dropped.
+
+    The methods that simulate homogeneous regions take `null` and `copula`. The null `kappa` has
+    kappa margins with the regional average L-moments, and the family `copula` fitted to the pooled
+    events (`auto`: the best of Gumbel, Frank, Clayton and Gaussian). `pickands` has an estimated
+    extreme-value copula instead, and `permutation` deals the scaled events out again.
+    """
+
+    _records: Records
+    sites: tuple[str, ...]
+    set_aside: dict[str, str]
+
+    def __init__(self, sites: Mapping[Any, Any], *, columns: Sequence[str] | None = None) -> None:
+        if not isinstance(sites, Mapping):
+            raise InputError(
+                f"A Region takes a mapping from each site's name to its events, not a "
+                f"{type(sites).__name__}. For one long table use Region.from_table."
+            )
+        self.__attrs_init__(*read_records(sites, columns))  # type: ignore[attr-defined]
+
+    @classmethod
+    def from_table(
+        cls, table: Any, columns: Sequence[str] | None = None, *, site: str = "site"
+    ) -> "Region":
+        """From a DataFrame or a file with a row for each event; the sites come in sorted order."""
+        if isinstance(table, str | os.PathLike):
+            heading = None if site == "site" else site
+            table, site = read_table(table, columns=columns, site_column=heading), "site"
+        if not hasattr(table, "groupby"):
+            table = frame(table)
+        if site not in table:
+            known = suggestions(site, map(str, table.columns))
+            raise InputError(f"There is no column {site!r} of site names; set site=. {known}")
+        labels = table[site].astype(str).str.strip().to_numpy()
+        if (unnamed := table[site].isna().to_numpy() | (labels == "")).any():
+            raise InputError(f"{unnamed.sum()} rows have no site. Name the site on every row.")
+        events = table.drop(columns=site)
+        return cls({name: events[labels == name] for name in sorted(set(labels))}, columns=columns)
+
+    @classmethod
+    def _of(cls, records: Records, sites: Sequence[str] | None = None) -> "Region":
+        region = object.__new__(cls)
+        region.__attrs_init__(records, tuple(sites or records.sites), {})  # type: ignore[attr-defined]
+        return region
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The variables."""
+        return self._records.names
+
+    @property
+    def dim(self) -> int:
+        return len(self.names)
+
+    @property
+    def units(self) -> dict[str, str]:
+        return dict(self._records.units)
+
+    @property
+    def lengths(self) -> dict[str, int]:
+        return {site: self._records.by_site[site].values.shape[1] for site in self.sites}
+
+    def values(self, site: str) -> Array:
+        """A site's events (n, d), in order of size."""
+        return self._records.by_site[self._find(site)].values.T.copy()
+
+    def only(self, *sites: str) -> "Region":
+        """The region of these sites."""
+        kept = list(dict.fromkeys(map(self._find, sites)))
+        if not kept:
+            raise InputError("No site is left in the region. Keep at least one.")
+        return self._of(self._records.only(kept), kept)
+
+    def without(self, *sites: str) -> "Region":
+        """The region of the other sites."""
+        dropped = {find_site(site, [*self.sites, *self.set_aside]) for site in sites}
+        return self.only(*(site for site in self.sites if site not in dropped))
+
+    def index_floods(self, *, scale: str = "mean") -> dict[str, Array]:
+        """Each site's `mean` or `median` of each variable."""
+        index = self._records.index(check_choice(scale, SCALES, "scale"))
+        return {site: index[:, self._records.sites.index(site)] for site in self.sites}
+
+    def pooled(self, *, scale: str = "mean") -> Array:
+        """All events (total, d), each divided by its site's index floods."""
+        return self._records.pooled(check_choice(scale, SCALES, "scale")).T
+
+    def average_lmoments(self) -> dict[str, dict[str, float]]:
+        """Each variable's L-moment ratios, averaged over the sites by record length."""
+        averages = (self._records.weights @ self._records.lmoments).tolist()
+        return {
+            name: {"l1": 1.0, "t": t, "t3": t3, "t4": t4}
+            for name, (_, t, t3, t4) in zip(self.names, averages, strict=True)
+        }
+
+    def discordancy(
+        self,
+        *,
+        norm: Any = "spectral",
+        scale: str = "1993",
+        nsim: int = 1000,
+        rng: Rng = None,
+        workers: int = 1,
+        null: str = "kappa",
+        copula: Any = "auto",
+    ) -> Discordancy:
+        """The norm of D = (U - Ū)ᵀ S⁻¹ (U - Ū) / 3 at each site (Chebana and Ouarda 2007).
+
+        U stacks a site's L-comoment ratios of orders 2 to 4. S is their covariance between sites,
+        divided by N - 1 (`scale="1993"`) or by N ("1997", as in lmomRFA). A fixed cut-off flags
+        some site in most homogeneous regions, so p-values are simulated, unless `nsim` is 0.
+        """
+        scale = check_choice(str(scale), ("1993", "1997"), "scale of discordancy")
+        norm, nsim = catalogue.norm(norm), check_count(nsim, "nsim", 0)
+        check_invertible(self._records)
+        model = self._null(null, copula, nsim) if nsim else None
+        return measure_discordancy(self._records, self.sites, norm, scale, model, nsim, rng, workers)
+
+    def heterogeneity(
+        self,
+        *,
+        norm: Any = "spectral",
+        nsim: int = 1000,
+        rng: Rng = None,
+        workers: int = 1,
+        null: str = "kappa",
+        copula: Any = "auto",
+    ) -> Heterogeneity:
+        """H = (V - μ) / σ, with V² = Σ n ‖Λ - Λ̄‖² / Σ n (Chebana and Ouarda 2007, eqs. 20, 21).
+
+        Λ is a site's matrix of L-comoment ratios of order 2. μ and σ are the mean and standard
+        deviation of V in homogeneous regions. For one variable it is Hosking and Wallis's H1.
+        """
+        norm, model = catalogue.norm(norm), self._null(null, copula, nsim)
+        return measure_heterogeneity(self._records, norm, model, nsim, rng, workers)
+
+    def heterogeneity_without_each(self, *, rng: Rng = None, **options: Any) -> WithoutEach:
+        """`heterogeneity`, with the same options, of the region less each site in turn."""
+        if len(self.sites) < 3:
+            raise InputError("H without each site needs at least 3 sites.")
+        seed, results = as_seed(rng), {}
+        for site in self.sites:
+            with collect_warnings(), reporting_progress(None):  # each result's `null` tells
+                results[site] = self.without(site).heterogeneity(rng=seed, **options)
+            report_progress("H without each site", len(results), len(self.sites))
+        return WithoutEach(results)
+
+    def homogeneity_test(
+        self,
+        *,
+        nsim: int = 1000,
+        rng: Rng = None,
+        workers: int = 1,
+        null: str = "kappa",
+        copula: Any = "auto",
+    ) -> HomogeneityTest:
+        """One p-value for the region, and one for each margin and for the dependence.
+
+        A margin's statistic is the spread of the sites' L-CVs, and that of the dependence the
+        spread of their L-correlations. The smallest of their p-values is compared with its own
+        distribution in the same simulated regions.
+        """
+        return run_test(self._records, self._null(null, copula, nsim), nsim, rng, workers)
+
+    def fit(
+        self,
+        margins: Any = "auto",
+        copula: Any = "auto",
+        *,
+        scale: str = "mean",
+        method: str = "lmoments",
+        margin_method: str | None = None,
+        copula_method: str = "mpl",
+    ) -> RegionalFit:
+        """The index-flood model: one growth law, times each site's `mean` or `median`.
+
+        `margins` and `copula` are as in `fit_joint`; families are chosen on the pooled, scaled
+        events. `method="lmoments"` fits the margins to the regional average L-moments (Hosking
+        and Wallis 1997) and the copula to the pooled events. `"parameters"` averages the sites'
+        own parameters by record length (Chebana and Ouarda 2009, equation 5).
+        """
+        return fit_region(self, margins, copula, scale, method, margin_method, copula_method)
+
+    def regression(
+        self, attributes: Any, *, predictors: Sequence[str] | None = None, scale: str = "mean"
+    ) -> Regression:
+        """log μ = E log A + ε: the index floods μ against the attributes A of the catchments.
+
+        `attributes` is a table or a file with a column `site`. Those that are above 0 at every
+        gauge enter as logarithms and the other numbers as they are; `notes` tells of each.
+        Without `predictors` they are chosen stepwise by Wilks' lambda.
+        """
+        return regress(self._records, attributes, predictors, check_choice(scale, SCALES, "scale"))
+
+    def region_of_influence(
+        self,
+        attributes: Any,
+        target: Any,
+        *,
+        using: Sequence[str] | None = None,
+        limit: float = 2.0,
+        least: int = 5,
+        rng: Rng = None,
+        **options: Any,
+    ) -> Influence:
+        """The most gauges nearest `target` whose H, jointly and for each variable, is below `limit`.
+
+        `target` is a gauge's name or one site's attributes. Distance is the root mean square
+        difference of the attributes `using` (by default all that are well recorded), on the scales
+        of `regression` and in standard deviations. `options` go to `heterogeneity`.
+        """
+        limit, least = check_number(limit, "limit"), check_count(least, "least", 2)
+        simulation = {"rng": as_seed(rng), **options}
+        return find_influence(self, attributes, target, using, limit, least, simulation)
+
+    def to_frame(self) -> Any:
+        """A row for each site and variable, with its record length and L-moment ratios."""
+        rows = [
+            (site, name, n, *self._records.lmoments[j, self._records.sites.index(site)])
+            for site, n in self.lengths.items()
+            for j, name in enumerate(self.names)
+        ]
+        return frame(rows, columns=["site", "variable", "n", "l1", "t", "t3", "t4"])
+
+    def __repr__(self) -> str:
+        aside = f"; set aside: {', '.join(self.set_aside)}" * bool(self.set_aside)
+        events = self._records.lengths.sum()
+        return f"Region({len(self.sites)} sites, {events} events of {', '.join(self.names)}{aside})"
+
+    def _find(self, site: Any) -> str:
+        site = find_site(site, [*self.sites, *self.set_aside])
+        if site in self.set_aside:
+            raise InputError(f"Site {site} was set aside. {self.set_aside[site]}")
+        return site
+
+    def _null(self, null: str, copula: Any, nsim: int) -> Null | Shuffled:
+        check_count(nsim, "nsim", _FEWEST_SIMULATIONS)
+        if len(self.sites) < 2:
+            raise InputError("Homogeneity is a matter of at least 2 sites, and there is 1.")
+        return estimate_null(self._records, null, copula)
+
+
+def as_seed(rng: Rng) -> int:
+    """A seed that can be used again: the one given, or one drawn from `rng`."""
+    stream = as_generator(rng)
+    return int(rng if isinstance(rng, int | np.integer) else stream.integers(2**32))
