@@ -34,6 +34,7 @@ from .records.example import example_attributes as example_attributes
 from .records.example import example_flows as example_flows
 from .records.flows import read_flows as read_flows
 from .records.tables import read_table as read_table
+from .regional.region import Region as Region
 from .registry.catalogue import norm as norm
 from .registry.catalogue import plugins as plugins
 from .registry.catalogue import register as register
