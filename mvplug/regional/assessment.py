@@ -54,7 +54,9 @@ class Assessment:
 
     def _scores(self) -> Iterator[dict[str, Any]]:
         for label, case in self._cases.items():
-            measured = [(name, e, e, 0) for name, e in zip(self.names, case.quantiles.T, strict=True)]
+            measured = [
+                (name, e, e, 0) for name, e in zip(self.names, case.quantiles.T, strict=True)
+            ]
             if (curves := case.curves) is not None:
                 errors = curves.signed[curves.shared], curves.l1[curves.shared]
                 measured.append(("(curve)", *errors, curves.no_overlap))
@@ -79,7 +81,9 @@ class Assessment:
         """A row for each case and site."""
         rows = []
         for label, case in self._cases.items():
-            columns = {f"{name}_error": e for name, e in zip(self.names, case.quantiles.T, strict=True)}
+            columns = {
+                f"{name}_error": e for name, e in zip(self.names, case.quantiles.T, strict=True)
+            }
             if case.curves is not None:
                 fields = attrs.asdict(case.curves, recurse=False)
                 columns |= {f"curve_{key}": value for key, value in fields.items()}

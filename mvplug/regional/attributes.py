@@ -27,6 +27,11 @@ class Catchments:
     texts: dict[str, dict[str, str]]  # attribute -> site -> cell
     units: dict[str, str]
 
+    def only(self, site: str) -> "Catchments":
+        row = [self.sites.index(site)]
+        columns = {name: column[row] for name, column in self.columns.items()}
+        return attrs.evolve(self, sites=(site,), columns=columns)
+
 
 @attrs.frozen(eq=False)
 class Target:
@@ -137,7 +142,9 @@ def read_catchments(given: Any, what: str, *, named: bool = False) -> Catchments
     if table.empty:
         raise InputError(f"The {what} is empty. Give a row for each site.")
     table = table.set_axis(headings, axis=1)
-    column = next((name for name in ("site", *headings) if name in table and role(name) == "site"), None)
+    column = next(
+        (name for name in ("site", *headings) if name in table and role(name) == "site"), None
+    )
     by_index = table.index.dtype.kind not in "iu" or role(str(table.index.name)) == "site"
     if column is None and not by_index and not named:
         column = next((name for name in headings if key(name) == "name"), None)
@@ -146,7 +153,9 @@ def read_catchments(given: Any, what: str, *, named: bool = False) -> Catchments
     elif named:
         raise InputError(f"The {what} has no column 'site'. Add one with each gauge's name.")
     else:
-        sites = ["ungauged"] if len(table) == 1 else [f"ungauged {i + 1}" for i in range(len(table))]
+        sites = (
+            ["ungauged"] if len(table) == 1 else [f"ungauged {i + 1}" for i in range(len(table))]
+        )
     for site in sites:
         if is_missing(site):
             raise InputError(f"A row of the {what} has no site name. Name the site on every row.")

@@ -146,7 +146,9 @@ def _coordinates(family: type[Margin], laws: Margin) -> Array:
     """log t, t3, ...: what fixes a member of the family, apart from its scale."""
     lmoments = laws._lmoments(max(2, lmoments_needed(family)))
     with np.errstate(all="ignore"):
-        return np.concatenate([np.log(lmoments[..., 1:2] / lmoments[..., :1]), lmoments[..., 2:]], -1)
+        return np.concatenate(
+            [np.log(lmoments[..., 1:2] / lmoments[..., :1]), lmoments[..., 2:]], -1
+        )
 
 
 def _margins_at(family: type[Margin], coordinates: Array, scale: str) -> tuple[Margin, Array]:
@@ -206,6 +208,8 @@ def _site_differences(
     relative = np.sqrt(np.maximum(excess, 0) * differs) / (lcv @ weights)
     # Random sums of the sites' own deviations keep the variables' correlation.
     deviations = (lcv - (lcv @ weights)[:, None]) * np.sqrt(weights)
-    normal = rng.standard_normal((count, len(weights))) @ deviations.T / np.maximum(observed, 1e-300)
+    normal = (
+        rng.standard_normal((count, len(weights))) @ deviations.T / np.maximum(observed, 1e-300)
+    )
     sigma = np.sqrt(np.log1p(relative**2))
     return relative, sigma * normal - sigma**2 / 2

@@ -92,6 +92,8 @@ def _copula(
 ) -> tuple[str, bool, float | None]:
     values, method = dependent_values(as_sample(table)), fit._estimator.copula_method
     selection = select_for_values(values, fit._candidates[1], method, "aic", 0, 0, 1)
-    own = next((r for r in selection.ranking if r.fit.model._label == fit.growth.copula._label), None)
+    own = next(
+        (r for r in selection.ranking if r.fit.model._label == fit.growth.copula._label), None
+    )
     test = bootstrap_test(own.fit, nsim, seed, workers) if own and nsim else None
     return selection.model._label, bool(own and own.acceptable), test.pvalue if test else None

@@ -96,7 +96,9 @@ def curve_errors(
     x, errors = pointwise_errors(estimate, truth, p, event=event, cut=cut, size=size)
     sizes = np.abs(errors)
     rms = np.sqrt(np.square(errors).mean(axis=1))
-    return CurveErrors(errors.mean(axis=1), sizes.mean(axis=1), rms, sizes.max(axis=1), ~np.isnan(x[:, 0]))
+    return CurveErrors(
+        errors.mean(axis=1), sizes.mean(axis=1), rms, sizes.max(axis=1), ~np.isnan(x[:, 0])
+    )
 
 
 def join_errors(parts: Iterable[CurveErrors]) -> CurveErrors:

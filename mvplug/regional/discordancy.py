@@ -35,7 +35,9 @@ class Discordancy:
     @property
     def discordant(self) -> tuple[str, ...]:
         """The sites with p of at most 0.05; with no simulation, those above the cut-off."""
-        found = self.statistic > self.cutoff if self.pvalues is None else self.pvalues <= SIGNIFICANT
+        found = (
+            self.statistic > self.cutoff if self.pvalues is None else self.pvalues <= SIGNIFICANT
+        )
         return tuple(site for site, flagged in zip(self.sites, found, strict=True) if flagged)
 
     def to_frame(self) -> Any:

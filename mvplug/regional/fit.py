@@ -175,7 +175,9 @@ def fit_region(
     # Medians would put a tie at 1 from every site, and the shapes do not depend on the scale.
     pooled = dict(zip(records.names, records.pooled("mean"), strict=True))
     candidates = per_column(margins, records.names)
-    chosen = {name: _select({name: x}, candidates[name], margin_method) for name, x in pooled.items()}
+    chosen = {
+        name: _select({name: x}, candidates[name], margin_method) for name, x in pooled.items()
+    }
     selection, form = None, named.copula("mvplug:independence", dim=1)
     if len(pooled) > 1:
         values = dependent_values(as_sample(pooled))

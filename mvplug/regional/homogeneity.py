@@ -33,7 +33,10 @@ class HomogeneityTest:
 
     def to_frame(self) -> Any:
         """A row for each part."""
-        rows = [(name, v, self.components[name], self.adjusted[name]) for name, v in self.statistics.items()]
+        rows = [
+            (name, v, self.components[name], self.adjusted[name])
+            for name, v in self.statistics.items()
+        ]
         return frame(rows, columns=["component", "spread", "pvalue", "adjusted"])
 
     def __repr__(self) -> str:

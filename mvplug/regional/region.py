@@ -148,7 +148,9 @@ class Region:
         norm, nsim = catalogue.norm(norm), check_count(nsim, "nsim", 0)
         check_invertible(self._records)
         model = self._null(null, copula, nsim) if nsim else None
-        return measure_discordancy(self._records, self.sites, norm, scale, model, nsim, rng, workers)
+        return measure_discordancy(
+            self._records, self.sites, norm, scale, model, nsim, rng, workers
+        )
 
     def heterogeneity(
         self,

@@ -198,7 +198,11 @@ class Regression:
         return {site: self._predict(table, site) for site in table.sites}
 
     def _predict(self, table: Catchments, site: str) -> Prediction:
-        attributes, equation, covariance = self._problem.attributes, self._equation, self._covariance
+        attributes, equation, covariance = (
+            self._problem.attributes,
+            self._equation,
+            self._covariance,
+        )
         target = attributes.target(table, site, self.predictors)
         if lacking := ", ".join(name for name in self.predictors if name not in target.values):
             fixed = self._problem.fixed is not None
@@ -214,7 +218,14 @@ class Regression:
         outside = _check_range(attributes, equation, target)
         used = tuple(equation.predictors)
         return Prediction(
-            site, np.exp(logs), self.names, used, outside, self.scale, variance * covariance, degrees
+            site,
+            np.exp(logs),
+            self.names,
+            used,
+            outside,
+            self.scale,
+            variance * covariance,
+            degrees,
         )
 
     def scores(self) -> Any:
@@ -264,7 +275,15 @@ def regress(
         )
     sites = tuple(site for site in attributes.sites if site not in left_out)
     return Regression(
-        records.names, scale, sites, np.exp(predicted), notes, left_out, problem, equation, covariance
+        records.names,
+        scale,
+        sites,
+        np.exp(predicted),
+        notes,
+        left_out,
+        problem,
+        equation,
+        covariance,
     )
 
 
@@ -285,8 +304,12 @@ def _check_range(attributes: Attributes, equation: _Equation, target: Target) ->
     if beyond:
         effect = "its floods may not be like theirs"
         if set(beyond) & set(equation.predictors):
-            effect = "its index floods are extrapolated, and may be further out than the intervals say"
-        warn(f"{target.name} lies outside the gauges' range, so {effect}: {'; '.join(beyond.values())}.")
+            effect = (
+                "its index floods are extrapolated, and may be further out than the intervals say"
+            )
+        warn(
+            f"{target.name} lies outside the gauges' range, so {effect}: {'; '.join(beyond.values())}."
+        )
     gauges = attributes.matrix(equation.predictors)[equation.rows]
     furthest = max(map(equation.fit.leverage, gauges))
     if not beyond and equation.at(target)[1] - 1 > furthest * (1 + 1e-9):

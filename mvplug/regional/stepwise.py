@@ -77,7 +77,9 @@ def choose(x: dict[str, Array], y: Array) -> tuple[list[str], list[Step]]:
     def partial(action: str, name: str, others: list[str]) -> Step:
         wilks = float(np.exp(min(log_volume([*others, name]) - log_volume(others), 0)))
         degrees = count - len(others) - 1 - dim
-        return Step(action, name, wilks, float(fdtrc(dim, degrees, (1 / wilks - 1) * degrees / dim)))
+        return Step(
+            action, name, wilks, float(fdtrc(dim, degrees, (1 / wilks - 1) * degrees / dim))
+        )
 
     chosen: list[str] = []
     steps: list[Step] = []

@@ -1,0 +1,335 @@
+"""The analysis of a region, from its records to design events at gauged and ungauged sites."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Rng
+from mvplug._base.errors import FitError, InputError, collect_warnings, warn
+from mvplug.analysis.plain import plain
+from mvplug.analysis.region_events import Designer, RegionalEvent, growth_quantiles, sensitivity
+from mvplug.analysis.region_result import RegionAnalysis
+from mvplug.analysis.site import SiteSettings, as_input_options
+from mvplug.joint.kinds import chance_per_event
+from mvplug.records.inputs import InputOptions, load_events
+from mvplug.records.loaded import Loaded
+from mvplug.records.options import as_texts
+from mvplug.regional.attributes import Catchments, read_catchments
+from mvplug.regional.bootstrap import RegionalReplicates
+from mvplug.regional.fit import RegionalFit
+from mvplug.regional.influence import Influence
+from mvplug.regional.records import find_site, match_site
+from mvplug.regional.region import Region
+from mvplug.regional.regression import Prediction, Regression
+from mvplug.registry import catalogue
+
+T = TypeVar("T")
+
+_SITE_TESTS = 200  # simulations for each site's tests of fit, which only need to be rough
+
+
+def analyse_region(
+    source: Any,
+    columns: Sequence[str] | None = None,
+    *,
+    attributes: Any = None,
+    ungauged: Any = None,
+    exclude: Sequence[str] = (),
+    return_periods: Sequence[float] = (10, 100),
+    kinds: Sequence[str] = ("or", "and", "kendall"),
+    weight: Any = "mvplug:most-likely",
+    bounds: Mapping[str, Any] | None = None,
+    norm: Any = "mvplug:spectral",
+    null: str = "kappa",
+    null_copula: Any = "auto",
+    margins: Any = "auto",
+    copula: Any = "auto",
+    scale: str = "mean",
+    method: str = "lmoments",
+    margin_method: str | None = None,
+    copula_method: str = "mpl",
+    predictors: Sequence[str] | None = None,
+    influence: bool = False,
+    intervals: bool = True,
+    level: float = 0.9,
+    nsim: int = 1000,
+    rng: Rng = None,
+    workers: int = 1,
+    options: InputOptions | Mapping[str, Any] | None = None,
+) -> RegionAnalysis:
+    """Everything that `mvplug region` does, for daily flows or a table of events at many gauges.
+
+    `attributes` describes the gauges' catchments and `ungauged` those of the sites to predict at;
+    with `influence` each of those also gets the events of its own region of influence. No gauge
+    is left out unless it is unusable or named in `exclude`. `bounds` hold at every site, in its
+    own units. `null` and `null_copula` describe the simulated homogeneous regions. `options` holds
+    keywords of `read_flows` and `extract_events`; the others are those of `Region`'s methods and
+    of `design_event`. Warnings are kept in the result, not issued.
+    """
+    settings = SiteSettings(
+        return_periods=return_periods,
+        kinds=kinds,
+        weight=weight,
+        bounds=bounds,
+        margins=margins,
+        copula=copula,
+        margin_method=margin_method,
+        copula_method=copula_method,
+        intervals=intervals,
+        level=level,
+        nsim=nsim,
+        rng=rng,
+    )
+    reading, norm = as_input_options(options), catalogue.norm(norm)
+    if attributes is None and (ungauged is not None or predictors):
+        raise InputError("Ungauged sites need the gauges' attributes too (--attributes).")
+    if influence and ungauged is None:
+        raise InputError("A region of influence is for an ungauged site. Give one (--ungauged).")
+    # One seed serves every step, so each agrees with the same call made alone.
+    simulation: dict[str, Any] = {"nsim": nsim, "rng": settings.seed, "workers": workers}
+    screening = simulation | {"null": null, "copula": null_copula}
+
+    with collect_warnings() as messages:
+        gauged = (
+            None
+            if attributes is None
+            else read_catchments(attributes, "table of attributes", named=True)
+        )
+        targets = None if ungauged is None else read_catchments(ungauged, "table of ungauged sites")
+        loaded = load_events(source, columns, reading, keep_flows=False)
+        region, set_aside = _region_of(loaded, as_texts(exclude))
+        rates = [record.interarrival for record in region._records.by_site.values()]
+        chance_per_event(settings.return_periods, max(rates))
+        regression = None
+        if gauged is not None:
+            regression = _optional(
+                "There is no regression, and so nothing for ungauged sites.",
+                lambda: region.regression(gauged, predictors=predictors, scale=scale),
+                FitError,
+            )
+        predictions = _predictions(regression, targets) if regression and targets else {}
+        fit = _fit(region, settings, scale, method)
+        _check_bounds(fit, bounds)
+
+        heterogeneity = region.heterogeneity(norm=norm, **screening)
+        test = region.homogeneity_test(**screening)
+        discordancy = _optional("", lambda: region.discordancy(norm=norm, **screening))
+        without_each = _optional(
+            "", lambda: region.heterogeneity_without_each(norm=norm, **screening)
+        )
+        choices = fit.site_by_site(**simulation | {"nsim": min(nsim, _SITE_TESTS)})
+        assessment = _optional("There is no assessment.", lambda: fit.leave_one_out(regression))
+
+        replicates = _bootstrap(fit, settings, workers)
+        places: list[tuple[str, str, Any]] = [("growth", "growth", None)]
+        places += [(site, "gauge", site) for site in region.sites]
+        places += [(name, "ungauged", found) for name, found in predictions.items()]
+        events = list(_events(fit, replicates, settings, places, workers))
+        influences, influence_fits = {}, {}
+        for name, prediction in predictions.items() if influence else ():
+            assert targets is not None
+            try:
+                near = region.region_of_influence(
+                    gauged, targets.only(name), norm=norm, **screening
+                )
+                influence_fits[name], own = _within(near, fit, prediction, settings, workers)
+            except InputError as error:
+                warn(f"{name} has no region of influence. {error}")
+            else:
+                influences[name] = near
+                events += own
+
+        growth_events = [event for event in events if event.source == "growth"]
+        result = RegionAnalysis(
+            loaded=loaded,
+            set_aside=set_aside,
+            discordancy=discordancy,
+            heterogeneity=heterogeneity,
+            without_each=without_each,
+            test=test,
+            fit=fit,
+            site_choices=choices,
+            replicates=replicates,
+            design_events=tuple(events),
+            growth_quantiles=tuple(
+                growth_quantiles(fit, replicates, settings.return_periods, level)
+            ),
+            sensitivity=tuple(
+                sensitivity(fit, heterogeneity, choices, growth_events, settings.weight)
+            ),
+            regression=regression,
+            predictions=predictions,
+            assessment=assessment,
+            influences=influences,
+            influence_fits=influence_fits,
+            level=level,
+            warnings=(),
+            options=_recorded(
+                settings,
+                columns=region.names,
+                exclude=as_texts(exclude),
+                norm=norm.name,
+                norm_options=norm.options,
+                null=null,
+                null_copula=null_copula,
+                scale=scale,
+                method=method,
+                predictors=predictors,
+                influence=influence,
+                input=reading.to_dict(),
+            ),
+            checksums=loaded.checksums | _checksums(attributes=attributes, ungauged=ungauged),
+        )
+    return attrs.evolve(result, warnings=(*_cautions(result), *messages))
+
+
+def _optional(
+    preface: str, step: Callable[[], T], tolerated: type[Exception] = InputError
+) -> T | None:
+    """The result of a step that the rest of the analysis can do without."""
+    try:
+        return step()
+    except tolerated as error:
+        warn(f"{preface} {error}".strip())
+        return None
+
+
+def _region_of(loaded: Loaded, exclude: Sequence[str]) -> tuple[Region, dict[str, str]]:
+    """The usable gauges in the order of their names, and why each other is not there."""
+    set_aside = {failure.name: failure.reason for failure in loaded.failures}
+    for name in exclude:
+        set_aside[find_site(name, [*loaded.sites, *set_aside])] = "It was excluded on request."
+    tables = {site: loaded.at(site) for site in sorted(loaded.sites) if site not in set_aside}
+    region = Region(tables, columns=loaded.columns)
+    set_aside |= region.set_aside
+    if len(region.sites) < 2:
+        reasons = "".join(f" {site}: {reason}" for site, reason in list(set_aside.items())[:3])
+        raise InputError(
+            f"A region needs at least 2 usable gauges, and {region.sites[0]} is the only one. Give "
+            f"several files or a column 'site', or analyse it as a single site.{reasons}"
+        )
+    return region, dict(sorted(set_aside.items()))
+
+
+def _predictions(regression: Regression, targets: Catchments) -> dict[str, Prediction]:
+    """A target that cannot be used is named and passed over, unless none can."""
+    found, errors = {}, {}
+    for name in targets.sites:
+        try:
+            found |= regression.predict(targets.only(name))
+        except InputError as error:
+            errors[name] = error
+        if match_site(name, regression.sites):
+            warn(f"The ungauged site {name} is also a gauge, whose record is in the regression.")
+    if not found:
+        raise errors[targets.sites[0]]
+    for name, reason in errors.items():
+        warn(f"The ungauged site {name} is set aside. {reason}")
+    return found
+
+
+def _fit(region: Region, settings: SiteSettings, scale: str, method: str) -> RegionalFit:
+    return region.fit(
+        settings.margins,
+        settings.copula,
+        scale=scale,
+        method=method,
+        margin_method=settings.margin_method,
+        copula_method=settings.copula_method,
+    )
+
+
+def _within(
+    near: Influence, whole: RegionalFit, target: Prediction, settings: SiteSettings, workers: int
+) -> tuple[RegionalFit, list[RegionalEvent]]:
+    """The whole region's families and regression, with the nearest gauges' growth curve."""
+    alike = attrs.evolve(settings, margins=whole._estimator.margins, copula=whole.growth.copula)
+    with collect_warnings() as messages:
+        fit = _fit(near.region, alike, whole.scale, whole.method)
+        places = [(target.name, "influence", target)]
+        events = list(_events(fit, _bootstrap(fit, settings, workers), settings, places, workers))
+    for message in messages:
+        warn(f"In the region of influence of {target.name}: {message}")
+    return fit, events
+
+
+def _check_bounds(fit: RegionalFit, bounds: Mapping[str, Any] | None) -> None:
+    """A misspelt variable is the caller's mistake, not that of each site."""
+    for name in bounds or ():
+        fit.growth._index(name)
+
+
+def _bootstrap(fit: RegionalFit, settings: SiteSettings, workers: int) -> RegionalReplicates | None:
+    def run() -> RegionalReplicates:
+        replicates = fit.bootstrap(nsim=settings.nsim, rng=settings.seed, workers=workers)
+        replicates.growth._checked_level(settings.level, replicates.nsim - replicates.failed)
+        return replicates
+
+    return _optional("There are no intervals.", run, FitError) if settings.intervals else None
+
+
+def _events(
+    fit: RegionalFit,
+    replicates: RegionalReplicates | None,
+    settings: SiteSettings,
+    places: Sequence[tuple[str, str, Any]],
+    workers: int,
+) -> Iterator[RegionalEvent]:
+    """With one variable the kinds coincide, and only the first is given."""
+    designers = [
+        Designer(fit, replicates, settings, period, kind, workers)
+        for period in settings.return_periods
+        for kind in (settings.kinds if fit.growth.dim > 1 else settings.kinds[:1])
+    ]
+    return (designer.event(*place) for place in places for designer in designers)
+
+
+def _cautions(result: RegionAnalysis) -> Iterator[str]:
+    """What the numbers themselves give cause to say."""
+    if result.status == "heterogeneous":
+        caution = (
+            "The region is heterogeneous, so a site's floods may differ from the regional values."
+        )
+        spreads = result.replicates.site_spread if result.replicates else {}
+        if widened := ", ".join(name for name, spread in spreads.items() if spread):
+            caution += (
+                f" The intervals at sites are widened for the differences in the variability of "
+                f"{widened}, but not for those in skewness or dependence."
+            )
+        yield caution
+    if flagged := sorted({flag.site for flag in result._flags()}):
+        yield (
+            f"Checks of the records for trends, jumps and serial correlation flag {len(flagged)} of "
+            f"{len(result.region.sites)} gauges: {', '.join(flagged)}. Each check errs one time in "
+            "twenty, so some are chance; the table of flags lists them."
+        )
+    lowest = result.region.pooled().min(axis=0)
+    points = np.array([e.point for e in result.design_events if e.point is not None])
+    for j, name in enumerate(result.region.names):
+        if points.size and points[:, j].min() < 0 <= lowest[j]:
+            yield (
+                f"A design event has a negative {name}, which no record has. Give a lower bound, "
+                "or another margin."
+            )
+
+
+def _recorded(settings: SiteSettings, **more: Any) -> dict[str, Any]:
+    shared = {k: v for k, v in settings.to_dict().items() if k not in ("interarrival", "tests")}
+    return shared | plain(more)
+
+
+def _checksums(**inputs: Any) -> dict[str, str]:
+    """Of each file, or of the text of what was given instead."""
+    found = {}
+    for label, given in inputs.items():
+        if isinstance(given, str | os.PathLike) and Path(given).is_file():
+            found[os.fspath(given)] = hashlib.sha256(Path(given).read_bytes()).hexdigest()
+        elif given is not None:
+            text = given.to_csv(lineterminator="\n") if hasattr(given, "to_csv") else repr(given)
+            found[label] = hashlib.sha256(text.encode()).hexdigest()
+    return found

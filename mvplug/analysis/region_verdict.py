@@ -1,0 +1,56 @@
+"""What the measures and tests of a region come to, in plain words."""
+
+from mvplug.regional.discordancy import SIGNIFICANT, Discordancy
+from mvplug.regional.heterogeneity import VERDICTS, Heterogeneity, WithoutEach, verdict_of
+from mvplug.regional.homogeneity import HomogeneityTest
+
+_MEANINGS = (
+    "Its sites differ no more than chance would make them, so one growth curve can serve them all.",
+    "One growth curve may still serve, but compare it with the own record of a site that matters.",
+    "One growth curve does not describe all its sites: regional values will be too low at some "
+    "and too high at others. Compare with each site's own fit, or use a smaller region.",
+)
+
+
+def status_of(heterogeneity: Heterogeneity, test: HomogeneityTest) -> str:
+    """Heterogeneous if H or the test says so; possibly so if H is 1 or a variable's own H is 2."""
+    if test.pvalue <= SIGNIFICANT:
+        return VERDICTS[2]
+    return verdict_of(max(heterogeneity.H, 1 if heterogeneity._largest >= 2 else 0))
+
+
+def describe(
+    sites: int,
+    heterogeneity: Heterogeneity,
+    test: HomogeneityTest,
+    discordancy: Discordancy | None,
+    without_each: WithoutEach | None,
+) -> str:
+    """The verdict, its evidence, and the sites to look at."""
+    status = status_of(heterogeneity, test)
+    own = [f"{h.H[0]:.1f} for {name}" for name, h in heterogeneity.by_variable.items()]
+    sentences = [
+        f"The region of {sites} sites is {status}.",
+        _MEANINGS[VERDICTS.index(status)],
+        f"H is {heterogeneity.H:.1f}{f' ({_listed(own)})' * (len(own) > 1)}, where 2 or more "
+        "means heterogeneous.",
+    ]
+    parts = [f"the variability of {name}" for name in test.differs if name != "dependence"]
+    parts += ["the dependence between the variables"] * ("dependence" in test.differs)
+    finding = f"finds that the sites differ in {_listed(parts)}" if parts else "finds no difference"
+    sentences.append(f"The test of homogeneity {finding} (p = {test.pvalue:.2g}).")
+    if discordancy is not None:
+        flagged = sorted(discordancy.discordant)
+        sentences.append(
+            f"Discordant: {_listed(flagged)}; check the data there. No site is dropped for that."
+            if flagged
+            else "No site is discordant."
+        )
+    if without_each is not None and status != VERDICTS[0]:
+        h, site = min((h, site) for site, h in without_each.H.items())
+        sentences.append(f"Leaving out one site gives at best H = {h:.1f}, without {site}.")
+    return " ".join(sentences)
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else "".join(items)
