@@ -33,7 +33,7 @@ def check_weight(weight: Weight | Callable[..., Any] | str, *, joint: Joint | No
         with checking(subject, "batches", "Index with points[..., i], or drop batched=True."):
             factors = np.linspace(1, 1.4, 5)[:, None] * np.ones(law.dim)
             stacked = points * factors[:, None]
-            singly = [chosen(x, law.scaled(f)) for x, f in zip(stacked, factors, strict=True)]
+            singly = [chosen(x, law._scaled(f)) for x, f in zip(stacked, factors, strict=True)]
             together = chosen(stacked, law._scaled(factors))
             message = "At ({at}) it gives {found} in a batch of laws, and {expected} alone."
             _close(together.ravel(), np.ravel(singly), stacked.reshape(-1, law.dim), message)

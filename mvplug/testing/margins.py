@@ -16,7 +16,7 @@ _EVEN = (np.arange(1000) + 0.5) / 1000
 def check_margin(margin: Margin | type[Margin] | str) -> None:
     """Check a margin, or a family (a class or name) as fitted to a made-up record of floods.
 
-    In order: increasing quantiles, the CDF against them, the upper tail (`sf`, `isf`), the
+    In order: increasing quantiles, the upper tail (`isf`, `sf`), the CDF against the quantiles, the
     support, the density against the CDF, the parameters' limits, and fit recovery.
     """
     if not isinstance(margin, Margin):
@@ -28,8 +28,8 @@ def check_margin(margin: Margin | type[Margin] | str) -> None:
             margin = fit_margin(floods, family).model
     checks = {
         "increasing quantiles": _increasing,
-        "CDF against quantiles": _inverse,
         "upper tail": _upper_tail,
+        "CDF against quantiles": _inverse,
         "support": _support,
         "density against CDF": _density,
         "parameter limits": _limits,
@@ -56,10 +56,11 @@ def _inverse(model: Margin) -> None:
 
 
 def _upper_tail(model: Margin) -> None:
-    message = "sf(ppf({at})) is {found}, not {expected}. Make sf equal to 1 - cdf."
-    agree(model.sf(model.ppf(_P)), 1 - _P, 1e-7, _P, message)
-    message = "sf(isf({at})) is {found}. Make isf(q) equal to ppf(1 - q)."
-    agree(model.sf(model.isf(_P)), _P, 1e-7, _P, message)
+    x = model.ppf(_P)
+    message = "isf({at}) is {found}, not {expected}. Make isf(q) equal to ppf(1 - q)."
+    agree(model.isf(1 - _P), x, 1e-7 * (x[-1] - x[0]), 1 - _P, message)
+    message = "sf({at}) is {found}, not {expected}. Make sf equal to 1 - cdf."
+    agree(model.sf(x), 1 - model.cdf(x), 1e-7, x, message)
 
 
 def _support(model: Margin) -> None:

@@ -52,7 +52,7 @@ def test_tawn_matches_high_precision_in_every_corner(params):
 
     with mp.workdps(200):
         for u in itertools.product([1e-6, 0.3, 1 - 1e-9], [3e-6, 0.8, 1 - 2e-9]):
-            below = cdf(*u)
+            below = cdf(*map(mp.mpf, u))
             assert copula.cdf(u) == pytest.approx(float(below), rel=1e-10, abs=0)
             assert copula.sf(u) == pytest.approx(float(below + 1 - u[0] - u[1]), rel=1e-10, abs=0)
             assert copula.logpdf(u) == pytest.approx(float(mp.log(mp.diff(cdf, u, (1, 1)))), 1e-9)
