@@ -50,7 +50,10 @@ _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
 
 def looks_like_date(cell: str) -> bool:
     match = _DATE.fullmatch(cell)
-    return match is not None and not (match["a"].isalpha() and match["b"].isalpha())
+    if match is None:
+        return False
+    words = match["a"].isalpha() + match["b"].isalpha()
+    return words == 1 or (words == 0 and "," not in cell[match.start("a") : match.end("c")])
 
 
 def is_iso_day(cell: str) -> bool:
@@ -65,7 +68,7 @@ def plain_days(times: Array) -> Array | None:
     if times.dtype.kind != "M":
         return None
     ticks, absent = times.view(np.int64), np.isnat(times)
-    day = int(np.timedelta64(1, "D") / np.timedelta64(1, np.datetime_data(times.dtype)[0]))
+    day = np.ones(1, "datetime64[D]").astype(times.dtype).view(np.int64)[0]
     days = ticks // day
     if not (absent | ((days * day == ticks) & (days > -354_000))).all():  # from the year 1000
         return None

@@ -14,7 +14,7 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError, warn
 from mvplug.records import limits
-from mvplug.records.dates import is_iso_day, plain_days
+from mvplug.records.dates import is_iso_day, looks_like_date, plain_days
 from mvplug.records.layout import COMMENT, Layout, find_end, find_layout, split
 from mvplug.records.names import QUANTITIES, find_column, role
 from mvplug.records.units import split_unit, standard_unit
@@ -148,6 +148,7 @@ def _read_in_bulk(
                 keep_default_na=False,
                 skip_blank_lines=False,
                 skipinitialspace=b" " in content,
+                low_memory=len(content) > 2**24,
                 engine="c",
             )
         except (ValueError, IndexError):
@@ -182,6 +183,8 @@ def _read_row_by_row(
     try:
         for fields in reader:
             row = [field.strip() for field in fields]
+            if spaced and len(row) == width + 1:  # one heading over a date and its time
+                row = re.sub(r"\t(?=\d\d?:\d\d)", " ", "\t".join(row), count=1).split("\t")
             if reader.line_num > offset + 1 and _swallows_rows(fields, layout, width):
                 raise csv.Error("a quotation mark is not closed")
             if any(row) and row[:width] != layout.names:
@@ -236,6 +239,7 @@ def grid_from_pandas(table: Any, site: str | None = None) -> Grid:
     for level, label in enumerate(index.names):
         values = index.get_level_values(level)
         dated = values.inferred_type in ("datetime64", "datetime", "date", "period")
+        dated = dated or looks_like_date(str(values[0]))
         name = str(label) if role(str(label)) else "date" if dated else ""
         if name and role(name) not in [role(other) for other, _ in pairs]:
             pairs.insert(0, (name, pd.Series(values)))

@@ -189,6 +189,7 @@ def _tabled(
     groups = {name: slice(None)} if column is None else rows_by_site(grid, column)
     try:
         whole = table_from_grid(grid, options.reading, wanted)
+        empty = [name for name in whole if name not in wanted and whole[name].isna().all()]
     except InputError:
         if len(groups) == 1:
             raise
@@ -198,7 +199,7 @@ def _tabled(
             if whole is None:
                 table = table_from_grid(grid.take(rows), options.reading, wanted)
             else:
-                table = whole.iloc[rows].copy()
+                table = whole.iloc[rows].drop(columns=empty)
             inherit_rate(table, source.content)
             yield _one_site(site, table, annual, wanted, options.rule.years, checksums)
         except InputError as error:
@@ -227,7 +228,6 @@ def _one_site(
         and name != "interarrival"
         and not name.startswith("Unnamed")
         and role(name) in (None, "peak", "volume", "duration", "flow")
-        and column.notna().any()
     )
     if not variables:
         raise InputError(f"{site} has no column of numbers (it has {', '.join(table.columns)}).")

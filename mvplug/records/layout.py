@@ -11,11 +11,13 @@ import attrs
 from mvplug._base.errors import InputError
 from mvplug.records import limits
 from mvplug.records.dates import looks_like_date
-from mvplug.records.names import role
+from mvplug.records.names import QUANTITIES, role
 from mvplug.records.numbers import is_missing, looks_like_number
 from mvplug.records.units import standard_unit
 
-COMMENT = re.compile(r'\s*(```|"?#(?![\d/]|N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!))')
+COMMENT = re.compile(
+    r'\s*(```|"?#(?![\d/]|N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|\w{1,20}[,;\t] ?-?\d))'
+)
 _NOTE = re.compile(
     r"((grand )?totals?|sum|somme|summe|mean|average|moyenne|median|count|min(imum)?|max(imum)?"
     r"|std\.? ?dev|sources?|notes?|disclaimer)\W*$|(©|\*|copyright|end of)",
@@ -167,8 +169,13 @@ def _named_header(
         following = i + 1 + (i + 1 < len(rows) and _is_units(rows[i + 1]))
         known = sum(role(cell) is not None for cell in row)
         followed = following < len(rows) and (fits[following] > 0 or width == 1)
+        if known and not followed and following < len(rows):  # a first row that is all wrong
+            quantities = any(role(cell) in QUANTITIES for cell in row)
+            followed = quantities and len(row) >= width and not any(map(role, rows[following]))
         if followed and known > most and fits[:i].count(1) <= max(2, len(rows) // 10):
             best, most = i, known
+    if best is None and len(rows) > 1 and rows[0][:1] != rows[1][:1] and fits[:2] == [1, 1]:
+        return 0 if role(rows[0][0]) == "site" and 0 not in fits else None  # "site,1990,1991"
     return best
 
 
@@ -218,7 +225,8 @@ def find_end(text: str, layout: Layout) -> tuple[int, str | None]:
     """The offset where the rows end, and the first line of the notes or totals below them."""
     width = max([len(layout.names), *map(len, layout.sample[:1])])
     starts_with_text = any(_kind(cell) == "text" for row in layout.sample[:1] for cell in row[:1])
-    end, note = len(text), None
+    end = len(text.rstrip("\n")) if text.endswith("\n\n") else len(text)
+    note = None
     while end > layout.start:
         start = max(text.rfind("\n", layout.start, end) + 1, layout.start)
         line = text[start:end]

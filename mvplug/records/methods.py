@@ -8,6 +8,7 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug.records.seasons import Axis
 
+_FOOT = 0.02  # of the flood's height; without it a start creeps back along the flat winter flow
 _REACH = 120  # days on each side of the peak in which a snowmelt flood's ends are sought
 
 
@@ -85,12 +86,13 @@ def _bends(flows: Array, peak: int) -> tuple[int, int]:
 
 
 def _feet(flows: Array, start: int, stop: int) -> tuple[int, int]:
-    """Follow each limb down until it turns, or meets the median flow beyond its bend.
+    """Follow each limb down until it turns, or nears the median flow beyond its bend.
 
     A bend is gradual and least squares finds its middle, halfway up the limb. Stopping there
     would cut off both ends of the flood.
     """
-    before, after = np.median(flows[:start]), np.median(flows[stop:])
+    bases = np.array([np.median(flows[:start]), np.median(flows[stop:])])
+    before, after = bases + _FOOT * (flows[start:stop].max() - bases)
     while start > 0 and before < flows[start - 1] <= flows[start]:
         start -= 1
     while stop < len(flows) and after < flows[stop] <= flows[stop - 1]:

@@ -33,6 +33,7 @@ _ROLE = re.compile("|".join(f"(?P<{role}>{pattern})" for role, pattern in _PATTE
 QUANTITIES = ("peak", "volume", "duration", "flow")
 
 
+@functools.lru_cache(maxsize=1024)
 def key(name: str) -> str:
     """`name` without case, accents, spaces and punctuation."""
     letters = unicodedata.normalize("NFKD", name.casefold())

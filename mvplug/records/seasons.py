@@ -67,7 +67,7 @@ class Axis:
     def of(cls, record: Record) -> Axis:
         known = ~np.isnan(record.values)
         if not known.any():
-            raise InputError(f"Gauge {record.site} has no values at all. Check the file.")
+            raise InputError(f"the record of {record.site} has no values at all")
         times, values = record.times[known].astype(np.int64), record.values[known]
         steps, counts = np.unique(np.diff(times), return_counts=True)
         step = int(steps[counts.argmax()]) if len(steps) else DAY
@@ -77,7 +77,7 @@ class Axis:
         uneven = (remainders > 0) | np.append(False, np.diff(positions) == 0)
         if uneven.any() or DAY % step:
             raise InputError(
-                f"Gauge {record.site} has a time step of {step / 60:g} minutes, which "
+                f"{record.site} has a time step of {step / 60:g} minutes, which "
                 + (
                     f"the value at {show(record.times[known][uneven.argmax()])} does not follow"
                     if uneven.any()

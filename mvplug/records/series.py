@@ -13,6 +13,7 @@ from mvplug.records.names import key, role
 from mvplug.records.numbers import SENTINELS, not_a_number, parse_numbers
 from mvplug.records.options import Reading, option
 from mvplug.records.sources import rows_by_site, site_column
+from mvplug.records.tables import unit_in_cells
 from mvplug.records.units import conversion, mixed_units
 
 _FLOW_SENTINELS = (*SENTINELS, -99, -99.9, -99.99)
@@ -120,7 +121,7 @@ def _check_is_a_record(grid: Grid, dates: list[int], series: list[Array]) -> Non
         bare_years = all(re.fullmatch(r"\d{4}", cell) for cell in grid.texts(dates[0]))
         if len(dates) == 1 and (bare_years or grid.having("year")):
             raise _not_flows(grid, dated=True)
-    elif len(steps) >= 4 and (steps < 1.5 * DAY).mean() < 0.25:
+    elif (len(steps) >= 4 or steps.min() > 200 * DAY) and (steps < 1.5 * DAY).mean() < 0.25:
         days = np.median(steps) / DAY
         if 28 <= steps.min() / DAY <= days <= 31 or np.ptp(steps) == 0 < 300 - days:
             raise InputError(
@@ -177,6 +178,11 @@ def _check_cells(grid: Grid, dates: list[int], times: Array, column: int, bad: A
 
 def _flows(grid: Grid, column: int, values: Array, reading: Reading) -> tuple[Array, str | None]:
     """The values with their gaps as NaN, in the unit asked for; and that unit."""
+    if (absurd := abs(values) > 1e15).any():  # the fill values of model output
+        raise InputError(
+            f"{grid.place(int(absurd.argmax()), column)} holds {values[absurd][0]:g}, which no "
+            f"gauge can measure. If it marks a gap, give it to {option('missing')}."
+        )
     if (values < 0).any():
         values = np.where(np.isin(values, _FLOW_SENTINELS), np.nan, values)
     if (negative := values < 0).any() and reading.negative != "keep":
@@ -191,7 +197,11 @@ def _flows(grid: Grid, column: int, values: Array, reading: Reading) -> tuple[Ar
             )
         warn(f"{found} Negative flows are treated as missing.")
         values = np.where(negative, np.nan, values)
-    unit = grid.units[column] or reading.input_unit
+    unit = grid.units[column]
+    for j, name in enumerate(grid.names):
+        if key(name) in ("unit", "units", f"{key(grid.names[column])}_unit"):
+            unit = unit_in_cells(grid, j) or unit
+    unit = unit or reading.input_unit
     if reading.unit is not None:
         if (change := conversion(unit, reading.unit)) is None:
             why = f"is in {unit}" if unit else f"states no unit (give {option('input_unit')})"

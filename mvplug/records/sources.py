@@ -12,6 +12,7 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError
 from mvplug.records.agencies.recognise import grids_of
+from mvplug.records.dates import looks_like_date
 from mvplug.records.documents import files_in, load_document
 from mvplug.records.grid import Grid, grid_from_pandas
 from mvplug.records.names import key
@@ -71,6 +72,8 @@ def site_column(grid: Grid, reading: Reading) -> int | None:
     if reading.site_column is not None and grid.agency is None:
         return grid.find(reading.site_column)
     for j in sorted(grid.having("site"), key=lambda j: key(grid.names[j]) == "id"):
+        if looks_like_date(str(grid.columns[j][0])):  # "Station,Name" above rows with no header
+            continue
         if key(grid.names[j]) != "id" or len(set(grid.columns[j])) < len(grid.lines):
             return j
     return None

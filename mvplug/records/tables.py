@@ -121,7 +121,7 @@ def table_from_grid(
         if name in table:
             raise InputError(f"{grid.source} has two columns named {name!r}. Rename one.")
         table[name] = cells
-        unit = _unit_in_cells(grid, unit_columns[j]) if j in unit_columns else grid.units[j]
+        unit = unit_in_cells(grid, unit_columns[j]) if j in unit_columns else grid.units[j]
         if cells.dtype.kind == "f" and (unit := unit or _assumed_unit(grid.names[j], reading)):
             factor, units[name] = (reading.unit and conversion(unit, reading.unit)) or (1, unit)
             table[name] = cells * factor
@@ -144,12 +144,13 @@ def _assumed_unit(name: str, reading: Reading) -> str | None:
     return volume_unit(reading.input_unit) if role(name) == "volume" else reading.input_unit
 
 
-def _unit_in_cells(grid: Grid, column: int) -> str | None:
+def unit_in_cells(grid: Grid, column: int) -> str | None:
     units = {standard_unit(cell) or cell for cell in set(grid.texts(column)) if cell}
     if len(units) > 1:
         raise InputError(
             f"{grid.source}, column {grid.names[column]!r} mixes the units "
-            f"{' and '.join(sorted(units))}. Extract the events again with {option('unit')}."
+            f"{' and '.join(sorted(units))}. Bring the rows to one unit; for extracted "
+            f"events, give {option('unit')}."
         )
     return units.pop() if units else None
 

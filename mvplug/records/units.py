@@ -47,6 +47,8 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     if (match := _BRACKETED.fullmatch(heading)) and match[1] and (unit := standard_unit(match[2])):
         return match[1], unit
     for gap in re.finditer(r"[ _,]+|^", heading):
+        if re.search(r"(^|[ _(x])(10{1,6}|10\^?\d|thousands?( of)?)$", heading[: gap.start()]):
+            break  # "flow 1000 cfs" is not in cfs
         if unit := _STANDARD.get(re.sub(r"[ _]", "", _plain(heading[gap.end() :]))):
             return heading, unit
     return heading, None

@@ -54,6 +54,8 @@ FORMS = {
     "heading on two lines": {"head": 'date,"flow\n(m3/s)"'},
     "commented header": {"head": "# a note\n# date,flow"},
     "no header": {"head": ""},
+    "details but no header": {"head": "Station,Made-up"},
+    "date and time in one": {"head": "date flow", "date": "%Y-%m-%d 00:00", "sep": " ", "gap": "-"},
     "separator line": {"head": "sep=;\ndate;flow", "sep": ";"},
     "empty rows": {"end": "\n,\n\n"},
     "windows": {"end": "\r\n"},
@@ -142,6 +144,7 @@ def test_rows_are_sorted_and_agreeing_repeats_merged(write, truth):
         ("1999-01-01,about 3", "column 'flow' holds 'about 3'"),
         ("1999-01-01,inf", "holds 'inf'"),
         ("1999-01-01,#DIV/0!", "holds '#DIV/0!'"),
+        ("1999-01-01,9.97e36", "no gauge can measure"),
         ("1999-01-01,-3", "negative flow -3"),
         ("1999-02-30,3", "not a date"),
         ("1999-13-01,3", "not a date"),
@@ -191,6 +194,14 @@ def test_units_are_converted_on_request_and_never_pooled(write):
     flows = mv.read_flows(files, unit="m³/s", input_unit="l/s")
     np.testing.assert_allclose(flows["flow"], [28.316846592, 1e6 / 86400, 1], rtol=1e-14)
     assert flows.attrs["unit"] == "m3/s"
+
+
+def test_a_unit_is_read_from_its_column_and_a_multiple_is_not_mistaken(write):
+    rows = "date,value,unit\n2000-01-01,1,cfs\n2000-01-02,2,"
+    assert mv.read_flows(write(rows + "ft³/s")).attrs["unit"] == "ft3/s"
+    with pytest.raises(mv.InputError, match="mixes the units"):
+        mv.read_flows(write(rows + "m3/s"))
+    assert mv.read_flows(write("date,flow 1000 cfs\n2000-01-01,1\n")).attrs["unit"] is None
 
 
 def test_sub_daily_times_survive_daylight_saving(write):

@@ -65,3 +65,18 @@ def test_another_code_page_is_mentioned_and_can_be_named(write):
     with pytest.warns(mv.MvplugWarning, match="--encoding"):
         mv.read_table(path)
     assert list(mv.read_table(path, encoding="cp1251")["name"]) == ["Волга", "Дон"]
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "rows"),
+    [
+        ("1.5,2\n3,4\n5,6\n", ["column 1", "column 2"], 3),
+        ("site,1990,1991\na,1.5,2\nb,3,4\n", ["site", "1990", "1991"], 2),
+        ("year,0101,0202\n1990,1.5,2\n1991,3,4\n", ["year", "0101", "0202"], 2),
+        ("site,area\n#A,1\nB,2\n", ["site", "area"], 2),
+        ("year,a,b\n,-,-\n1990,NA,NA\n1991,3,4\n", ["year", "a", "b"], 2),
+    ],
+)
+def test_the_header_is_told_from_the_rows(write, content, columns, rows):
+    table = mv.read_table(write(content))
+    assert (list(table.columns), len(table)) == (columns, rows)
