@@ -1,0 +1,156 @@
+"""The options that `site` and `region` share, and the way both hand over their result."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from mvplug.cli._plugin_options import Command, plugin_option, weight_options
+
+
+class Listed(click.ParamType):
+    """Values with commas between."""
+
+    name = "list"
+
+    def __init__(self, each: click.ParamType = click.STRING) -> None:
+        self._each = each
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[Any]:
+        items = [item.strip() for item in value.split(",")]
+        if not all(items):
+            self.fail(f"{value!r} has an empty item. Put one comma between items.", param, ctx)
+        return [self._each.convert(item, param, ctx) for item in items]
+
+
+def joined(context: Any, option: Any, lists: tuple[list[Any], ...]) -> list[Any] | None:
+    """A repeated option adds to its list."""
+    return [item for items in lists for item in items] or None
+
+
+def list_option(*names: str, each: click.ParamType = click.STRING, **settings: Any) -> Any:
+    """An option that takes a list, with commas or by being repeated."""
+    return click.option(*names, type=Listed(each), multiple=True, callback=joined, **settings)
+
+
+def _parse_bounds(context: Any, option: Any, texts: tuple[str, ...]) -> dict[str, Any] | None:
+    bounds = {}
+    for text in texts:
+        name, _, ends = (part.strip() for part in text.rpartition("="))
+        try:
+            low, high = (float(end) if end.strip() else None for end in ends.split(":"))
+        except ValueError:
+            name = ""
+        if not name:
+            raise click.BadParameter(f"write NAME=LOW:HIGH, such as peak=300:, not {text!r}.")
+        if name in bounds:
+            raise click.BadParameter(f"{name} is given twice.")
+        bounds[name] = (low, high)
+    return bounds or None
+
+
+_OPTIONS: list[Callable[[Command], Command]] = [
+    list_option(
+        "--columns",
+        metavar="A,B",
+        help="The variables.  [default: peak and volume, or else every column of numbers]",
+    ),
+    list_option(
+        "-T",
+        "--return-periods",
+        each=click.FLOAT,
+        metavar="YEARS,...",
+        default=["10,100"],
+        show_default=True,
+        help="The return periods.",
+    ),
+    list_option(
+        "--kinds",
+        metavar="KIND,...",
+        default=["or,and,kendall"],
+        show_default=True,
+        help="Kinds of return period: or, and, kendall, survival-kendall.",
+    ),
+    weight_options,
+    click.option(
+        "--bound",
+        "bounds",
+        metavar="NAME=LOW:HIGH",
+        multiple=True,
+        callback=_parse_bounds,
+        help="Keep a variable of the design event within limits; either may be empty; repeatable.",
+    ),
+    list_option(
+        "--margins",
+        metavar="LAW,...",
+        default=["auto"],
+        show_default=True,
+        help="One law for each column, or one for all; auto or all chooses.",
+    ),
+    list_option(
+        "--copula",
+        metavar="FAMILY,...",
+        default=["auto"],
+        show_default=True,
+        help="A copula, or the candidates to choose among.",
+    ),
+    click.option(
+        "--margin-method", metavar="NAME", help="lmoments, moments, ml or gml.  [default: lmoments]"
+    ),
+    click.option(
+        "--copula-method",
+        metavar="NAME",
+        default="mpl",
+        show_default=True,
+        help="mpl, itau or irho.",
+    ),
+    click.option("--level", default=0.9, show_default=True, help="Confidence of the intervals."),
+    click.option(
+        "--intervals/--no-intervals", default=True, help="Give intervals.  [default: intervals]"
+    ),
+    click.option("--nsim", default=1000, show_default=True, help="Simulations a test or interval."),
+    click.option(
+        "--seed",
+        "rng",
+        type=click.IntRange(min=0),
+        metavar="INTEGER",
+        default=1,
+        show_default=True,
+        help="The same seed gives the same numbers.",
+    ),
+    click.option(
+        "--workers",
+        type=click.IntRange(min=1),
+        metavar="INTEGER",
+        default=1,
+        show_default=True,
+        help="Threads; the numbers do not depend on them.",
+    ),
+    click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text."),
+    click.option("--out", metavar="DIR", help="Write report.html, the tables and the model here."),
+    plugin_option,
+]
+
+
+def analysis_options(command: Command) -> Command:
+    """Add the options, under the library's keywords, and check `--out` before the work starts."""
+
+    @functools.wraps(command)
+    def checked(**keywords: Any) -> Any:
+        from mvplug.report.folder import check_folder
+
+        if keywords["out"] is not None:
+            if not keywords["out"]:
+                raise click.BadParameter("name a folder; '.' is this one.", param_hint="--out")
+            check_folder(keywords["out"])
+        if len(keywords["copula"]) == 1:
+            keywords["copula"] = keywords["copula"][0]
+        if len(keywords["margins"]) == 1:
+            keywords["margins"] = keywords["margins"][0]
+        return command(**keywords)
+
+    decorated: Command = checked
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated

@@ -1,0 +1,57 @@
+"""`mvplug site`: from one gauge's record to design events."""
+
+from itertools import islice
+from typing import Any
+
+import click
+
+from mvplug.cli._analysis_options import analysis_options
+from mvplug.cli._input_options import input_options
+from mvplug.cli._present import present
+
+
+@click.command("site")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@analysis_options
+@click.option("--tests/--no-tests", default=True, help="Test every family.  [default: tests]")
+@click.option(
+    "--interarrival",
+    type=float,
+    metavar="YEARS",
+    help="Mean time between events.  [default: what the input says, or else 1]",
+)
+@input_options
+def command(
+    files: tuple[str, ...],
+    columns: list[str] | None,
+    options: Any,
+    workers: int,
+    as_json: bool,
+    out: str | None,
+    **keywords: Any,
+) -> None:
+    """Design events at a gauge, with their uncertainty.
+
+    FILE is a table of events, an agency's download of daily flows or annual peaks, or a folder of
+    them. Several gauges are each analysed on their own.
+
+    \b
+    Examples:
+      mvplug site floods.csv --columns Q,V -T 10,100
+      mvplug site flows.csv --days 30 --season 03-01:07-31 --out report
+    """
+    from mvplug._base.errors import InputError, collect_warnings
+    from mvplug.analysis.site import SiteSettings, analyse_loaded
+    from mvplug.records.inputs import walk_gauges
+    from mvplug.records.loaded import Failure
+
+    settings = SiteSettings(**keywords)
+    gauges = walk_gauges(files, columns, options)
+    with collect_warnings() as messages:
+        first = list(islice(gauges, 2))
+    if len(first) > 1:
+        raise InputError("The input holds several gauges.")
+    if isinstance(first[0], Failure):
+        raise InputError(str(first[0]))
+    analysis = analyse_loaded(first[0], settings, options, workers=workers, earlier=messages)
+    present(analysis, as_json=as_json, out=out)

@@ -1,0 +1,107 @@
+"""The pieces of an outline. They hold plain text, which each renderer escapes in its own way."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+
+
+class Estimate(NamedTuple):
+    """A table cell with a value and, unless they are empty, the ends of its interval."""
+
+    value: str
+    low: str = ""
+    high: str = ""
+
+
+Cell = str | Estimate
+
+
+@attrs.frozen
+class Text:
+    """A paragraph. `style` is "lead" or "note" for more or less weight."""
+
+    text: str
+    style: str = ""
+
+
+@attrs.frozen
+class Heading:
+    """A heading within a section."""
+
+    text: str
+
+
+@attrs.frozen
+class Bullets:
+    """A list of sentences."""
+
+    items: Sequence[str]
+
+
+@attrs.frozen
+class Facts:
+    """Terms with what each stands for; `literal` ones are to be copied, not read."""
+
+    pairs: Sequence[tuple[str, str]]
+    literal: bool = False
+
+
+@attrs.frozen
+class Table:
+    """`align` has < or > for each column. The first `keys` columns name a row, and a value that
+    repeats in the first `grouped` columns is shown once. Rows in `marked` are the chosen ones."""
+
+    headers: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    align: str
+    keys: int = 1
+    grouped: int = 0
+    marked: Sequence[int] = ()
+
+    def shown_rows(self) -> list[list[Cell]]:
+        """The rows with the repeats left blank."""
+        return [
+            [
+                "" if i and j < self.grouped and row[: j + 1] == self.rows[i - 1][: j + 1] else cell
+                for j, cell in enumerate(row)
+            ]
+            for i, row in enumerate(self.rows)
+        ]
+
+
+@attrs.frozen
+class Picture:
+    """Plots side by side, each a function of its axes. `height` is that of one row, in inches."""
+
+    caption: str
+    panels: Sequence[Callable[[Any], Any]]
+    height: float = 3.2
+    columns: int = 2
+    projection: str | None = None
+
+
+Block = Text | Heading | Bullets | Facts | Table | Picture
+
+
+def _as_blocks(blocks: Iterable[Block]) -> tuple[Block, ...]:
+    return tuple(blocks)
+
+
+@attrs.frozen
+class Section:
+    """A titled run of blocks."""
+
+    title: str
+    blocks: tuple[Block, ...] = attrs.field(converter=_as_blocks)
+
+
+@attrs.frozen
+class Outline:
+    """A page puts the answer first; a terminal puts it last, where the output comes to rest."""
+
+    title: str
+    summary: str
+    answer: Sequence[Section]
+    warnings: Sequence[str]
+    evidence: Sequence[Section]

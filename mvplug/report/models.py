@@ -1,0 +1,103 @@
+"""What the outlines of a site and of a region share: the meanings, the margins and the copula."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from mvplug.analysis.plain import plain, records
+from mvplug.copulas.selection import CopulaSelection
+from mvplug.joint.kinds import KINDS
+from mvplug.margins.selection import MarginSelection
+from mvplug.report import wording as say
+from mvplug.report.blocks import Block, Bullets, Facts, Heading, Table, Text
+
+ALONE = "Each alone"
+_MARGIN_TESTS = {"ks_p": "KS p", "ad_p": "AD p", "chi2_p": "Chi2 p"}
+_WEIGHTS = {
+    "most-likely": "the most likely one",
+    "component-wise-excess": "the one most often exceeded in all its variables at once",
+}
+
+
+def meanings(options: Mapping[str, Any], *, alone: bool) -> Iterator[Block]:
+    """What each kind of return period counts, and how one event was picked."""
+    if len(options["columns"]) == 1:
+        yield Text("Each value is exceeded once in T years on average.")
+        return
+    pairs = [(say.kind_label(kind), KINDS[kind].meaning) for kind in options["kinds"]]
+    own = "Each variable's own T-year value, with the others ignored. They do not form one event."
+    yield Facts(pairs + [(ALONE, own)] * alone)
+    weight = options["weight"]
+    pick = _WEIGHTS.get(weight, f"the one with the highest weight '{weight}'")
+    limits = [
+        f"{name} at {word} {end:.10g}"
+        for name, ends in (options["bounds"] or {}).items()
+        for word, end in zip(("least", "most"), ends, strict=True)
+        if end is not None
+    ]
+    among = f" among those with {say.listed(limits)}" * bool(limits)
+    yield Text(f"Many events share a return period; the design event is {pick}{among}.")
+
+
+def uncertainty(found: Mapping[str, Any] | None, events: Sequence[Mapping[str, Any]]) -> Text:
+    """Where the intervals come from, and how many replicates failed."""
+    if found is None:
+        return Text("There are no intervals, so these values look more certain than they are.")
+    most = max((event["failed"] or 0 for event in events), default=0)
+    more = f", and up to {most} for a design event" * (most > found["failed"])
+    return Text(
+        f"In brackets: {100 * found['level']:g}% confidence intervals, each for one value on its "
+        f"own ({found['method']}; {found['failed']} of {found['nsim']} replicates failed{more}). "
+        "They take the chosen families as right."
+    )
+
+
+def margin_choice(
+    name: str, selection: MarginSelection, fitted: str, more: Mapping[str, Any] | None = None
+) -> Iterator[Block]:
+    """The chosen margin and its rivals. `more` holds further columns, as {header: {family: cell}}."""
+    rows, more = records(selection.to_frame()), more or {}
+    tests = [key for key in _MARGIN_TESTS if any(row.get(key) is not None for row in rows)]
+    yield Heading(f"{name}: {selection.model.name}, {fitted}")
+    yield Text(selection.reason, "note")
+    cells = [
+        [
+            row["family"],
+            row["status"],
+            say.fixed(row["aic"], 1),
+            say.fixed(row["bic"], 1),
+            *(say.pvalue(row[key]) for key in tests),
+            *(column.get(row["family"], say.MISSING) for column in more.values()),
+            say.number(row["q100"]),
+        ]
+        for row in rows
+    ]
+    headers = ["Family", "Status", "AIC", "BIC", *map(_MARGIN_TESTS.__getitem__, tests), *more]
+    chosen = [i for i, row in enumerate(rows) if row["status"] == "chosen"]
+    yield Table([*headers, "1 in 100"], cells, "<<" + ">" * (len(headers) - 1), marked=chosen)
+    if notes := [f"{row['family']}: {row['note']}" for row in rows if row["note"]]:
+        yield Bullets(notes)
+
+
+def copula_choice(
+    selection: CopulaSelection, more: Mapping[str, Any] | None = None
+) -> Iterator[Block]:
+    """The chosen copula and its rivals; `more` is as in `margin_choice`."""
+    rows, more = plain(selection._rows()), more or {}
+    tested = any(row.get("pvalue") is not None for row in rows)
+    yield Text(selection.reason, "note")
+    cells = [
+        [
+            row["family"],
+            "chosen" if i == 0 else "acceptable" if row["acceptable"] else "poorer",
+            say.fixed(row["aic"], 1),
+            say.fixed(row["bic"], 1),
+            *([say.fixed(row["statistic"], 4), say.pvalue(row["pvalue"])] if tested else []),
+            *(column.get(row["family"], say.MISSING) for column in more.values()),
+            say.parameters(row["params"]) + " (at a bound)" * row["at_bound"],
+        ]
+        for i, row in enumerate(rows)
+    ]
+    headers = ["Family", "Status", "AIC", "BIC", *["Sn", "Sn p"] * tested, *more, "Parameters"]
+    yield Table(headers, cells, "<<" + ">" * (len(headers) - 3) + "<", marked=[0])
+    if selection.skipped:
+        yield Bullets([f"{family}: {reason}" for family, reason in selection.skipped.items()])

@@ -1,0 +1,143 @@
+"""The outline of a site's analysis."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from mvplug.analysis.site_result import SiteAnalysis
+from mvplug.report import models
+from mvplug.report import wording as say
+from mvplug.report.blocks import Block, Bullets, Estimate, Heading, Outline, Section, Table, Text
+
+Data = dict[str, Any]
+
+
+def site_outline(analysis: SiteAnalysis) -> Outline:
+    """What there is to say about one gauge."""
+    data = analysis.to_dict()
+    answer = [
+        Section("Design events", _design_events(data)),
+        Section("Under other acceptable models", _spread(data)),
+    ]
+    evidence = [
+        Section("The record", _record(data)),
+        Section("Margins", _margins(analysis, data)),
+        Section("Dependence", _dependence(analysis, data)),
+    ]
+    return Outline(
+        f"Design events at {analysis.site}",
+        _summary(analysis, data),
+        [section for section in answer if section.blocks],
+        analysis.warnings,
+        [section for section in evidence if section.blocks],
+    )
+
+
+def _labels(data: Data) -> list[str]:
+    return say.labels(data["variables"], data["units"])
+
+
+def _summary(analysis: SiteAnalysis, data: Data) -> str:
+    table, gap = analysis.loaded.table, data["interarrival"]
+    span = f", {table['year'].min():.0f} to {table['year'].max():.0f}" if "year" in table else ""
+    rate = "one a year" if gap == 1 else f"{1 / gap:.3g} a year on average"
+    dropped = f" Left out: {say.counted(data['dropped'], 'incomplete row')}." * bool(
+        data["dropped"]
+    )
+    return f"{data['n']} events of {say.listed(_labels(data))}{span}, taken as {rate}.{dropped}"
+
+
+def _design_events(data: Data) -> Iterator[Block]:
+    names, rows = data["variables"], []
+    several = len(names) > 1
+    for period in data["options"]["return_periods"]:
+        for event in data["design_events"] if several else ():
+            if event["return_period"] == period:
+                remarks = ", tied" * event["tied"] + ", at an end" * event["at_end"]
+                kind = say.kind_label(event["kind"]) + remarks
+                rows.append([say.years(period), kind, *say.estimates(event, names)])
+        alone = [q for q in data["univariate_quantiles"] if q["return_period"] == period]
+        cells = [say.estimate(q["value"], q["low"], q["high"]) for q in alone]
+        rows.append([say.years(period), *[models.ALONE] * several, *cells])
+    keys = ["T (years)", *["Kind"] * several]
+    align = ">" + "<" * several + ">" * len(names)
+    yield Table([*keys, *_labels(data)], rows, align, keys=len(keys), grouped=1)
+    yield from models.meanings(data["options"], alone=True)
+    yield models.uncertainty(data["uncertainty"], data["design_events"])
+
+
+def _spread(data: Data) -> Iterator[Block]:
+    names, rows = data["variables"], []
+    kinds = data["options"]["kinds"][: None if len(names) > 1 else 1]
+    others = {(e["changed"], e["family"]) for e in data["sensitivity"] if e["changed"] != "nothing"}
+    if not others:
+        return
+    for event in (event for event in data["design_events"] if event["kind"] in kinds):
+        case = event["return_period"], event["kind"]
+        points = [
+            e["point"] for e in data["sensitivity"] if (e["return_period"], e["kind"]) == case
+        ]
+        cells = []
+        for name in names:
+            values, like = [p[name] for p in points if p[name] is not None], event["point"][name]
+            cells.append(" to ".join(say.number(end(values), like=like) for end in (min, max)))
+        rows.append([say.years(case[0]), *[say.kind_label(case[1])] * (len(names) > 1), *cells])
+    yield Text(
+        f"The lowest and highest design values over {say.counted(len(others), 'other model')} "
+        "that the data also allow, with one family changed at a time."
+    )
+    keys = ["T (years)", *["Kind"] * (len(names) > 1)]
+    align = ">" + "<" * (len(names) > 1) + ">" * len(names)
+    yield Table([*keys, *_labels(data)], rows, align, keys=len(keys), grouped=1)
+
+
+def _record(data: Data) -> Iterator[Block]:
+    if data["event_rule"]:
+        yield Text(data["event_rule"])
+    if left_out := data["years_left_out"]:
+        yield Text(f"{say.counted(len(left_out), 'year')} left out:")
+        yield Bullets([f"{item['year']}: {item['reason']}" for item in left_out])
+    if largest := data["largest_event"]:
+        yield from _largest(largest, data["variables"])
+
+
+def _largest(largest: Data, names: list[str]) -> Iterator[Block]:
+    def cell(entry: Data) -> Estimate:
+        sides = (entry[key] for key in ("return_period", "low", "high"))
+        return Estimate(*("infinite" if x is None else say.number(x, 2) for x in sides))
+
+    entries = largest["return_periods"][: None if len(names) > 1 else 1]
+    values = say.listed(f"{name} = {say.number(x)}" for name, x in largest["point"].items())
+    yield Text(f"The event with the highest {names[0]} on record had {values}.")
+    rows = [[say.kind_label(e["kind"]) if names[1:] else names[0], cell(e)] for e in entries]
+    if rows:
+        yield Table(["Kind" if names[1:] else "Variable", "Its return period (years)"], rows, "<>")
+
+
+def _margins(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
+    tests = (
+        " A small p-value speaks against a family: KS is Kolmogorov-Smirnov, AD Anderson-Darling "
+        "and Chi2 chi-square, all simulated to allow for the fitting."
+    )
+    yield Text(
+        "The law of each variable on its own. A lower AIC or BIC is better, and '1 in 100' is the "
+        f"value that one event in 100 exceeds.{tests * data['options']['tests']}"
+    )
+    for name, selection in analysis.fit.margins.items():
+        method = say.method_label(selection.fit.method)
+        fitted = f"by {method} ({say.parameters(selection.model.params)})"
+        yield from models.margin_choice(name, selection, fitted)
+
+
+def _dependence(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
+    if analysis.fit.copula is None:
+        return
+    if test := data["independence_test"]:
+        taus = (f"{p['tau']:.2f} between {say.listed(p['variables'])}" for p in test["pairs"])
+        yield Text(
+            f"Kendall's tau is {say.listed(taus)}. The test of independence gives "
+            f"p = {test['pvalue']:.2g}. Sn is the Cramer-von Mises distance from the data to a "
+            "copula, and a small p-value speaks against that family."
+        )
+    copula = data["copula"]
+    yield Heading(f"Copula: {copula['label']}, by {say.method_label(copula['method'])}")
+    yield from models.copula_choice(analysis.fit.copula)

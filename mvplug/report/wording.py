@@ -1,0 +1,108 @@
+"""Numbers and names as they are shown."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mvplug.report.blocks import Estimate
+
+MISSING = "-"
+_KINDS = {"or": "OR", "and": "AND", "kendall": "Kendall", "survival-kendall": "Survival Kendall"}
+_METHODS = {
+    "lmoments": "L-moments",
+    "ml": "maximum likelihood",
+    "gml": "generalized maximum likelihood",
+    "mpl": "maximum pseudo-likelihood",
+    "itau": "Kendall's tau",
+    "irho": "Spearman's rho",
+    "silverman": "Silverman's rule",
+}
+
+
+def number(value: float | None, digits: int = 4, *, like: float | None = None) -> str:
+    """`digits` significant digits, or as many decimals as those give to `like`."""
+    if value is None or math.isnan(value):
+        return MISSING
+    size = abs(like if like and math.isfinite(like) else value)
+    if size == 0 or math.isinf(value):
+        return f"{value:g}"
+    if not 1e-4 <= size < 1e9 or abs(value) >= 1e9:
+        return f"{value:.{digits - 1}e}"
+    return fixed(value, max(0, digits - 1 - math.floor(math.log10(size))))
+
+
+def fixed(value: float | None, decimals: int = 2) -> str:
+    """A set number of decimals."""
+    return MISSING if value is None or math.isnan(value) else f"{value:z.{decimals}f}"
+
+
+def percent(share: float | None, *, signed: bool = False) -> str:
+    """A fraction in per cent."""
+    if share is None or math.isnan(share):
+        return MISSING
+    return f"{100 * share:{'+' * signed}z.1f}%"
+
+
+def pvalue(p: float | None) -> str:
+    """Three decimals, and never a zero."""
+    return "<0.001" if p is not None and p < 0.0005 else fixed(p, 3)
+
+
+def years(period: float) -> str:
+    """A return period that the user chose."""
+    return f"{period:.10g}"
+
+
+def estimate(value: float | None, low: float | None, high: float | None) -> Estimate:
+    """A value and its interval, to the same decimals."""
+    if low is None or high is None:
+        return Estimate(number(value))
+    return Estimate(number(value), number(low, like=value), number(high, like=value))
+
+
+def estimates(entry: Mapping[str, Any], names: Sequence[str], key: str = "point") -> list[Estimate]:
+    """A cell for each variable, from an entry whose `point`, `low` and `high` go by variable."""
+    sides = [entry.get(side) or {} for side in (key, "low", "high")]
+    return [estimate(*(side.get(name) for side in sides)) for name in names]
+
+
+def parameters(params: Mapping[str, Any]) -> str:
+    """Each parameter by name; of a correlation matrix, the entries above the diagonal."""
+    shown = []
+    for name, value in params.items():
+        values = np.asarray(value, dtype=float)
+        if values.ndim == 2:
+            values = values[np.triu_indices(len(values), 1)]
+        text = (
+            " ".join(map(number, values.ravel())) if values.size < 7 else f"({values.size} values)"
+        )
+        shown.append(f"{name} = {text}")
+    return ", ".join(shown)
+
+
+def labels(names: Sequence[str], units: Mapping[str, str]) -> list[str]:
+    """The variables with their units."""
+    return [f"{name} ({units[name]})" if units.get(name) else name for name in names]
+
+
+def kind_label(kind: str) -> str:
+    """A kind of return period."""
+    return _KINDS.get(kind, kind)
+
+
+def method_label(method: str) -> str:
+    """A way of fitting."""
+    return _METHODS.get(method, method)
+
+
+def listed(items: Iterable[str]) -> str:
+    """a, b and c."""
+    *first, last = [*items] or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def counted(count: int, noun: str) -> str:
+    """1 row, 2 rows."""
+    return f"{count} {noun}{'s' * (count != 1)}"
