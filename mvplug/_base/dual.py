@@ -23,6 +23,9 @@ _SLOPES: dict[str, Callable[[Any, Any], Any]] = {
     "expm1": lambda x, y: np.exp(x),
     "log": lambda x, y: 1 / x,
     "log1p": lambda x, y: 1 / (1 + x),
+    "log2": lambda x, y: 1 / (x * math.log(2)),
+    "log10": lambda x, y: 1 / (x * math.log(10)),
+    "exp2": lambda x, y: y * math.log(2),
     "sin": lambda x, y: np.cos(x),
     "cos": lambda x, y: -np.sin(x),
     "tan": lambda x, y: 1 + y * y,
@@ -65,6 +68,10 @@ class Dual(NDArrayOperatorsMixin):
     @property
     def ndim(self) -> int:
         return len(self.shape)
+
+    @property
+    def T(self) -> "Dual":
+        return Dual(self.value.T, self.slope.T)
 
     def __len__(self) -> int:
         return self.shape[0]

@@ -151,6 +151,8 @@ class Archimedean(Copula):
             return Copula._level_function(self, depths, above, complement)
         with np.errstate(all="ignore"):
             goals = self._log_generator(Unit.from_depth(depths[:, None]))
+        if not self._in_log_scale():
+            self._checked(np.where(np.isinf(goals), np.nan, goals))
 
         def stand_in(sets: Array, point: Unit) -> Array:
             """Crosses the level where C does, and needs no inverse of the generator."""
@@ -165,6 +167,8 @@ class Archimedean(Copula):
         with np.errstate(all="ignore"):
             logs, log_sum, joined = self._joined(point)
             slopes = self._log_derivatives([1], point, logs)[0].sum(axis=0)
+            # A generator rounded to 0 makes C = 1, and a density so large that it would win a fit.
+            slopes = np.where(log_sum == -np.inf, np.nan, slopes)
             return self._checked(self._log_derivatives([self.dim], joined, log_sum)[0] - slopes)
 
     def _derive_conditional(self, point: Unit, given: int, upper: bool) -> Array:
@@ -198,7 +202,7 @@ class Archimedean(Copula):
                 kept = np.log(uniforms[k]) / (self.dim - k)
                 parts.append(rest + np.log(-np.expm1(kept)))
                 rest = rest + kept
-            return np.stack([self._invert(part, level).u for part in [*parts, rest]])
+            return self._checked(np.stack([self._invert(s, level).u for s in [*parts, rest]]))
 
     def _kendall_series(self, level: Unit) -> Unit:
         """K(t) = t + the sum over 0 < k < d of s^k |ψ^(k)(s)| / k! (Barbe et al. 1996)."""
