@@ -1,3 +1,4 @@
+from . import study as study
 from . import testing as testing
 from ._base.errors import FitError as FitError
 from ._base.errors import InputError as InputError
