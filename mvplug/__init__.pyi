@@ -6,6 +6,7 @@ from ._base.errors import MvplugError as MvplugError
 from ._base.errors import MvplugWarning as MvplugWarning
 from ._base.errors import PluginError as PluginError
 from ._base.parameters import parameter as parameter
+from .analysis.batch import analyse_sites as analyse_sites
 from .analysis.region import analyse_region as analyse_region
 from .analysis.site import analyse_site as analyse_site
 from .copulas.archimedean import Archimedean as Archimedean
