@@ -41,7 +41,7 @@ def check_copula(copula: Copula | type[Copula] | str) -> None:
     for model in models:
         run_checks(_describe(model), model, _CHECKS if model.dim > 1 else {})
     for model in _at_limits(template):
-        advice = "If the formula is right but overflows here, narrow parameter(search=...)."
+        advice = "If the formula overflows or cancels here, narrow parameter(search=...)."
         with checking(_describe(model), "parameter limits", f"The limits may be wrong. {advice}"):
             _margins(model)
             _volumes(model)
@@ -86,7 +86,11 @@ def _structure(model: Copula) -> None:
         if (np.diff(phi) > 0).any() or (np.diff(phi, 2) < -1e-9 * phi[:-2]).any():
             raise Flaw("Make generator(t) decreasing and convex. Is it the inverse by mistake?")
         back = guarded(model, "inverse_generator", lambda: model.inverse_generator(phi), t.shape)
-        agree(back, t, 1e-7, t, "inverse_generator(generator({at})) is {found}. Mend the inverse.")
+        message = (
+            "inverse_generator(generator({at})) is {found}. Mend the inverse, if you wrote one. "
+            "Otherwise the generator loses digits here: write it with log1p and expm1."
+        )
+        agree(back, t, 1e-7, t, message)
         u = u[((u >= t.min(initial=1)) & (u <= t.max(initial=0))).all(axis=-1)]
         implied = model.inverse_generator(model.generator(u).sum(axis=-1))
     elif isinstance(model, ExtremeValue):

@@ -16,8 +16,8 @@ _EVEN = (np.arange(1000) + 0.5) / 1000
 def check_margin(margin: Margin | type[Margin] | str) -> None:
     """Check a margin, or a family (a class or name) as fitted to a made-up record of floods.
 
-    In order: increasing quantiles, the upper tail (`isf`, `sf`), the CDF against the quantiles, the
-    support, the density against the CDF, the parameters' limits, and fit recovery.
+    In order: increasing quantiles, the upper tail (`isf`, `sf`), the CDF against the quantiles,
+    the support, the density against the CDF, the parameters' limits, and fit recovery.
     """
     if not isinstance(margin, Margin):
         family = margin_family(margin)
@@ -45,8 +45,8 @@ def _increasing(model: Margin) -> None:
     if wrong.any():
         i = wrong.argmax()
         raise Flaw(
-            f"ppf({_P[i]:g}) is {x[i]:.8g} and ppf({_P[i + 1]:g}) is {x[i + 1]:.8g}. Quantiles must "
-            "be finite and rise with the probability of non-exceedance, and cdf from 0 to 1."
+            f"ppf({_P[i]:g}) is {x[i]:.8g} and ppf({_P[i + 1]:g}) is {x[i + 1]:.8g}. Quantiles "
+            "must be finite and rise with the probability of non-exceedance, and cdf from 0 to 1."
         )
 
 

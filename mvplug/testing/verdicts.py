@@ -1,6 +1,6 @@
 """How a check fails."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -32,7 +32,7 @@ def checking(subject: str, check: str, advice: str = "") -> Iterator[None]:
         raise error from (None if isinstance(flaw, Flaw) else flaw)
 
 
-def run_checks(subject: str, model: Any, checks: dict[str, Callable[[Any], None]]) -> None:
+def run_checks(subject: str, model: Any, checks: Mapping[str, Callable[[Any], None]]) -> None:
     """Stop at the first failure, as later checks rely on the earlier ones."""
     for name, check in checks.items():
         with checking(subject, name):

@@ -29,7 +29,7 @@ class BB1(mv.Archimedean):
         return np.exp(-np.log1p(s ** (1 / self.delta)) / self.theta)
 
     def _logs(self, u: Any) -> tuple[Any, Any, Any]:
-        """Variable by variable, log u and log x with x = u^-θ - 1; then log s, s the δ-norm of x."""
+        """The logarithms of each u, of each x = u^-θ - 1, and of s, the δ-norm of x."""
         log_u = np.log(np.moveaxis(u, -1, 0))
         log_x = log_expm1(-self.theta * log_u)
         return log_u, log_x, np.logaddexp.reduce(self.delta * log_x) / self.delta

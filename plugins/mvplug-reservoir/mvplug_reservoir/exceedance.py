@@ -98,7 +98,8 @@ class _Problem:
         shares, weights = _logistic(np.arange(-_REACH, _REACH + step / 2, step)[:, None])
         beyond = np.maximum(enough * shares, 1e-16)
         volumes = self.margin(where.volume).isf(beyond) * where.volume_factor
-        peaks = self.critical_peaks(*np.broadcast_arrays(volumes, starts, room), steps)
+        volumes, starts, room = np.broadcast_arrays(volumes, starts, room)
+        peaks = self.critical_peaks(volumes, starts, room, steps)
 
         u = np.ones((*beyond.shape, self.joint.dim))
         u[..., where.volume] = 1 - beyond
@@ -108,7 +109,7 @@ class _Problem:
         return float(already + terms.sum()), float(already + coarser)
 
     def starts(self, step: float) -> tuple[Array, Array, Array, float]:
-        """Initial levels below the level: their probabilities, values and weights; then the rest."""
+        """The probabilities, values and weights of initial levels; and P(above from the start)."""
         if self.where.level is None:
             return np.ones(1), np.array([self.where.fixed_level]), np.ones(1), 0.0
         law, t = self.margin(self.where.level), np.arange(-2.5, 2.5 + step / 2, step)

@@ -88,6 +88,10 @@ class SpillwayReservoir(Reservoir):
         return capacity * root * root * root
 
 
+def _column(values: Any) -> Array:
+    return finite_numbers(values, "A reservoir's table")
+
+
 @attrs.frozen(eq=False)
 class TableReservoir(Reservoir):
     """A stage-storage-outflow table, in m, m³ and m³/s, joined by straight lines.
@@ -95,9 +99,9 @@ class TableReservoir(Reservoir):
     The first row must have no outflow. Nothing is extrapolated: a level outside is an error.
     """
 
-    levels: Array = attrs.field(converter=lambda x: finite_numbers(x, "The table's levels"))
-    storages: Array = attrs.field(converter=lambda x: finite_numbers(x, "The table's storages"))
-    outflows: Array = attrs.field(converter=lambda x: finite_numbers(x, "The table's outflows"))
+    levels: Array = attrs.field(converter=_column)
+    storages: Array = attrs.field(converter=_column)
+    outflows: Array = attrs.field(converter=_column)
 
     def __attrs_post_init__(self) -> None:
         columns = (self.levels, self.storages, self.outflows)

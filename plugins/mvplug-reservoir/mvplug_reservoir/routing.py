@@ -68,8 +68,8 @@ def route(
     one_number(volume, "The volume")
     if initial_level is not None:
         one_number(initial_level, "The initial level")
-    floods = _checked(reservoir, peak, volume, initial_level, steps)
-    states = _march(reservoir, *(np.ravel(part) for part in floods), steps)
+    flood = _checked(reservoir, [peak], volume, initial_level, steps)
+    states = _march(reservoir, *flood, steps)
     table = pd.DataFrame([np.hstack(state) for state in states], columns=list(_State._fields))
     table["inflow"] *= peak
     table["released"] = table["released"].cumsum()

@@ -167,3 +167,18 @@ def test_return_period_matches_simulation(joint, lake, initial):
     )
     assert found.probability == pytest.approx(share, abs=4 * (share / len(events)) ** 0.5)
     assert found.error < 0.01 * found.return_period
+
+
+@pytest.mark.parametrize("lake", [DAM, LAKE])
+def test_stated_error_covers_a_finer_integration_in_the_other_order(lake):
+    found = res.level_return_period(FLOODS, lake, 784)
+    shares = 1 / (1 + np.exp(-np.arange(-25, 15, 0.1)))
+    beyond = MARGINS["Q"].sf(lake.outflow_at(784)) * shares
+    low, high = np.full((2, len(shares)), [[5.0], [40.0]])  # the logarithm of the critical volume
+    for _ in range(26):
+        middle = (low + high) / 2
+        over = res.highest_level(lake, MARGINS["Q"].isf(beyond), np.exp(middle), steps=256) > 784
+        low, high = np.where(over, low, middle), np.where(over, middle, high)
+    u = np.column_stack([1 - beyond, MARGINS["V"].cdf(np.exp(low) / 1e6)])
+    probability = 0.1 * np.sum(beyond * (1 - shares) * (1 - FLOODS.copula.conditional_cdf(u)))
+    assert abs(found.return_period - 1 / probability) < found.error < 1e-3 / probability
