@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import attrs
-import numpy as np
 
 from mvplug._base.arrays import Rng
 from mvplug._base.errors import FitError, InputError, collect_warnings, warn
 from mvplug.analysis.plain import plain
 from mvplug.analysis.region_events import Designer, RegionalEvent, growth_quantiles, sensitivity
 from mvplug.analysis.region_result import RegionAnalysis
+from mvplug.analysis.region_verdict import cautions
 from mvplug.analysis.site import SiteSettings, as_input_options
 from mvplug.joint.kinds import chance_per_event
 from mvplug.records.inputs import InputOptions, load_events
@@ -23,9 +23,10 @@ from mvplug.regional.attributes import Catchments, read_catchments
 from mvplug.regional.bootstrap import RegionalReplicates
 from mvplug.regional.fit import RegionalFit
 from mvplug.regional.influence import Influence
+from mvplug.regional.prediction import Prediction
 from mvplug.regional.records import find_site, match_site
 from mvplug.regional.region import Region
-from mvplug.regional.regression import Prediction, Regression
+from mvplug.regional.regression import Regression
 from mvplug.registry import catalogue
 
 T = TypeVar("T")
@@ -185,7 +186,7 @@ def analyse_region(
             ),
             checksums=loaded.checksums | _checksums(attributes=attributes, ungauged=ungauged),
         )
-    return attrs.evolve(result, warnings=(*_cautions(result), *messages))
+    return attrs.evolve(result, warnings=(*cautions(result), *messages))
 
 
 def _optional(
@@ -218,7 +219,8 @@ def _region_of(loaded: Loaded, exclude: Sequence[str]) -> tuple[Region, dict[str
 
 def _predictions(regression: Regression, targets: Catchments) -> dict[str, Prediction]:
     """A target that cannot be used is named and passed over, unless none can."""
-    found, errors = {}, {}
+    found: dict[str, Prediction] = {}
+    errors = {}
     for name in targets.sites:
         try:
             found |= regression.predict(targets.only(name))
@@ -287,35 +289,6 @@ def _events(
         for kind in (settings.kinds if fit.growth.dim > 1 else settings.kinds[:1])
     ]
     return (designer.event(*place) for place in places for designer in designers)
-
-
-def _cautions(result: RegionAnalysis) -> Iterator[str]:
-    """What the numbers themselves give cause to say."""
-    if result.status == "heterogeneous":
-        caution = (
-            "The region is heterogeneous, so a site's floods may differ from the regional values."
-        )
-        spreads = result.replicates.site_spread if result.replicates else {}
-        if widened := ", ".join(name for name, spread in spreads.items() if spread):
-            caution += (
-                f" The intervals at sites are widened for the differences in the variability of "
-                f"{widened}, but not for those in skewness or dependence."
-            )
-        yield caution
-    if flagged := sorted({flag.site for flag in result._flags()}):
-        yield (
-            f"Checks of the records for trends, jumps and serial correlation flag {len(flagged)} of "
-            f"{len(result.region.sites)} gauges: {', '.join(flagged)}. Each check errs one time in "
-            "twenty, so some are chance; the table of flags lists them."
-        )
-    lowest = result.region.pooled().min(axis=0)
-    points = np.array([e.point for e in result.design_events if e.point is not None])
-    for j, name in enumerate(result.region.names):
-        if points.size and points[:, j].min() < 0 <= lowest[j]:
-            yield (
-                f"A design event has a negative {name}, which no record has. Give a lower bound, "
-                "or another margin."
-            )
 
 
 def _recorded(settings: SiteSettings, **more: Any) -> dict[str, Any]:

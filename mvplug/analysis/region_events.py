@@ -81,7 +81,7 @@ class Designer:
     workers: int
 
     def event(self, name: str, source: str, site: Any = None) -> RegionalEvent:
-        """At `site` as in `RegionalFit.at`, or on the growth curve, where bounds have no meaning."""
+        """At `site` as in `RegionalFit.at`, or on the growth curve, which takes no bounds."""
         row = RegionalEvent(name, source, self.period, self.kind, self.settings.weight.name)
         law = self.fit.growth if site is None else self.fit.at(site)
         bounds, scales = None if site is None else self.settings.bounds, self._scales(law, site)

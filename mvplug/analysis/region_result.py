@@ -21,15 +21,16 @@ from mvplug.regional.fit import RegionalFit
 from mvplug.regional.heterogeneity import Heterogeneity, WithoutEach
 from mvplug.regional.homogeneity import HomogeneityTest
 from mvplug.regional.influence import Influence
+from mvplug.regional.prediction import Prediction
 from mvplug.regional.region import Region
-from mvplug.regional.regression import Prediction, Regression
+from mvplug.regional.regression import Regression
 
 _CURVE_POINTS = 60
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class RegionAnalysis:
-    """What `analyse_region` found. A part that could not be done is None, and a warning says why."""
+    """What `analyse_region` found. A part that failed is None, and a warning says why."""
 
     loaded: Loaded
     set_aside: dict[str, str]
@@ -112,7 +113,7 @@ class RegionAnalysis:
         yield "index_floods", frame(indices, columns=["site", "n", *names])
         yield "set_aside", frame(list(self.set_aside.items()), columns=["site", "reason"])
         yield "flags", frame(map(attrs.asdict, self._flags()))
-        parts = {
+        parts: dict[str, Any] = {
             "growth_parameters": self.fit,
             "lmoments": self.region,
             "discordancy": self.discordancy,
@@ -247,8 +248,8 @@ class RegionAnalysis:
     def __repr__(self) -> str:
         return (
             f"RegionAnalysis({len(self.region.sites)} gauges and {len(self.predictions)} ungauged; "
-            f"{self.status}, H={self.heterogeneity.H:.2f}; {len(self.design_events)} design events, "
-            f"{len(self.warnings)} warnings)"
+            f"{self.status}, H={self.heterogeneity.H:.2f}; "
+            f"{len(self.design_events)} design events, {len(self.warnings)} warnings)"
         )
 
 

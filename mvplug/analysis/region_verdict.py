@@ -1,8 +1,16 @@
 """What the measures and tests of a region come to, in plain words."""
 
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
 from mvplug.regional.discordancy import SIGNIFICANT, Discordancy
 from mvplug.regional.heterogeneity import VERDICTS, Heterogeneity, WithoutEach, verdict_of
 from mvplug.regional.homogeneity import HomogeneityTest
+
+if TYPE_CHECKING:
+    from mvplug.analysis.region_result import RegionAnalysis
 
 _MEANINGS = (
     "Its sites differ no more than chance would make them, so one growth curve can serve them all.",
@@ -50,6 +58,35 @@ def describe(
         h, site = min((h, site) for site, h in without_each.H.items())
         sentences.append(f"Leaving out one site gives at best H = {h:.1f}, without {site}.")
     return " ".join(sentences)
+
+
+def cautions(result: "RegionAnalysis") -> Iterator[str]:
+    """What the numbers themselves give cause to say."""
+    if result.status == "heterogeneous":
+        caution = (
+            "The region is heterogeneous, so a site's floods may differ from the regional values."
+        )
+        spreads = result.replicates.site_spread if result.replicates else {}
+        if widened := " and ".join(name for name, spread in spreads.items() if spread):
+            caution += (
+                " The intervals at sites are widened for the differences in the variability of "
+                f"{widened}, but not for those in skewness or dependence."
+            )
+        yield caution
+    if flagged := sorted({flag.site for flag in result._flags()}):
+        yield (
+            f"Checks for trends, jumps and serial correlation flag {len(flagged)} of "
+            f"{len(result.region.sites)} gauges: {', '.join(flagged)}. Each check errs one time in "
+            "twenty, so some are chance; the table of flags lists them."
+        )
+    lowest = result.region.pooled().min(axis=0)
+    points = np.array([e.point for e in result.design_events if e.point is not None])
+    for j, name in enumerate(result.region.names):
+        if points.size and points[:, j].min() < 0 <= lowest[j]:
+            yield (
+                f"A design event has a negative {name}, which no record has. Give a lower bound, "
+                "or another margin."
+            )
 
 
 def _listed(items: list[str]) -> str:

@@ -112,11 +112,12 @@ def assess(
     regional, local = {}, {}
     for site in records.sites:
         others = _fitted(estimator, records.only(set(records.sites) - {site}))
-        own = _fitted(estimator, records.only([site]))
+        own = _fitted(attrs.evolve(estimator, scale="mean"), records.only([site]))
         if others is None or own is None:
-            warn(f"Site {site} is not in the assessment: the families fit it or the rest nowhere.")
+            warn(f"Site {site} is not in the assessment: it, or the rest, has no fit.")
         else:
-            regional[site], local[site] = others, own
+            means = records.by_site[site].values.mean(axis=1)
+            regional[site], local[site] = others, own._scaled(means / fit.index[site])
 
     def compare(factors: dict[str, Array]) -> _Case:
         if not factors:

@@ -11,8 +11,9 @@ from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError
 from mvplug._base.frames import frame
 from mvplug.records.names import find_column, key, role
-from mvplug.records.numbers import is_missing
-from mvplug.records.tables import read_table
+from mvplug.records.numbers import SENTINELS, is_missing, parse_numbers
+from mvplug.records.options import Reading
+from mvplug.records.sources import sources_of
 from mvplug.regional.records import match_site
 
 _LEAST_COMPLETE = 0.8  # the share of gauges that must have every candidate attribute
@@ -20,7 +21,7 @@ _LEAST_COMPLETE = 0.8  # the share of gauges that must have every candidate attr
 
 @attrs.frozen(eq=False)
 class Catchments:
-    """A table of attributes as it was given: numbers with NaN for gaps, and what was not numbers."""
+    """A table of attributes as given: numbers with NaN for gaps, and the cells that were text."""
 
     sites: tuple[str, ...]
     columns: dict[str, Array]
@@ -97,7 +98,7 @@ class Attributes:
 
     def complete(self, names: Sequence[str]) -> Array:
         """Which gauges have all these attributes."""
-        return ~np.isnan(self.matrix(names)).any(axis=1)
+        return np.isnan(self.matrix(names)).sum(axis=1) == 0
 
     def well_recorded(self, names: Sequence[str], among: Array) -> list[str]:
         """`names` less those with most gaps, until most of the gauges `among` have all the rest."""
@@ -123,7 +124,7 @@ class Attributes:
             elif unit and own and unit != own:
                 problem = f"is in {unit}, and the gauges' in {own}. Convert it"
             elif name in self.logged and value <= 0:
-                problem = f"is {value:g}, but above 0 at every gauge, so it enters as a logarithm. Correct it"
+                problem = f"is {value:g}, and must be above 0 as at every gauge. Correct it"
             if problem and name in needed:
                 raise InputError(f"{name} of {site} {problem}, or leave the cell empty.")
             if not (problem or np.isnan(value)):
@@ -172,7 +173,7 @@ def read_catchments(given: Any, what: str, *, named: bool = False) -> Catchments
 
 def _as_frame(given: Any, what: str) -> Any:
     if isinstance(given, str | os.PathLike):
-        return read_table(given)
+        return _read_file(given)
     if hasattr(given, "columns"):
         return given
     if isinstance(given, Mapping) and all(isinstance(row, Mapping) for row in given.values()):
@@ -181,6 +182,23 @@ def _as_frame(given: Any, what: str) -> Any:
         cells = dict(given.items())
         return frame(cells if all(np.ndim(cell) for cell in cells.values()) else [cells])
     raise InputError(f"The {what} must be a path, a DataFrame or a mapping, not {given!r}.")
+
+
+def _read_file(path: str | os.PathLike[str]) -> Any:
+    """Unlike in a table of events, a word among numbers is no error: it is reported as a gap."""
+    grids = [grid for source in sources_of(path) for grid in source.read(Reading())[0]]
+    if len(grids) != 1:
+        raise InputError(f"{path} holds {len(grids)} tables. Give one table of attributes.")
+    grid, columns = grids[0], []
+    for j, name in enumerate(grid.names):
+        cells = np.array(grid.texts(j), dtype=object)
+        if role(name) not in ("site", "label"):
+            numbers, words = parse_numbers(grid, j, Reading())
+            cells[~words] = numbers[~words]
+        columns.append(cells)
+    table = frame(np.column_stack(columns), columns=grid.names)
+    table.attrs["units"] = {n: unit for n, unit in zip(grid.names, grid.units, strict=True) if unit}
+    return table
 
 
 def _numbers(sites: list[str], column: Any) -> tuple[Array, dict[str, str]]:
@@ -194,7 +212,7 @@ def _numbers(sites: list[str], column: Any) -> tuple[Array, dict[str, str]]:
             numbers[row] = np.inf
         if np.isinf(numbers[row]):
             numbers[row], texts[sites[row]] = np.nan, str(cell)
-    return numbers, texts
+    return np.where(np.isin(numbers, SENTINELS), np.nan, numbers), texts
 
 
 def _describe(x: Array, words: int) -> tuple[bool, str]:

@@ -23,8 +23,8 @@ from mvplug.margins.estimation import lmoments_needed
 from mvplug.regional.concurrence import Concurrence
 from mvplug.regional.discordancy import SIGNIFICANT
 from mvplug.regional.estimator import Estimator, growth_margins, ratios_by_site
+from mvplug.regional.prediction import Prediction
 from mvplug.regional.records import Records, find_site
-from mvplug.regional.regression import Prediction
 from mvplug.regional.spread import spread
 
 if TYPE_CHECKING:

@@ -88,7 +88,7 @@ def _margin(
 
 
 def _copula(
-    fit: "RegionalFit", table: dict[str, Any], _: str, nsim: int, seed: int, workers: int
+    fit: "RegionalFit", table: dict[str, Any], name: str, nsim: int, seed: int, workers: int
 ) -> tuple[str, bool, float | None]:
     values, method = dependent_values(as_sample(table)), fit._estimator.copula_method
     selection = select_for_values(values, fit._candidates[1], method, "aic", 0, 0, 1)

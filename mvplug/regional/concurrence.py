@@ -16,7 +16,7 @@ _LOADINGS = np.array([0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.98, 1])
 
 
 def time_slots(records: Records) -> Array:
-    """A number for each event, which the same flood has at other sites; -1 if its time is unknown."""
+    """A number for each event, shared by the same flood at other sites; -1 if it is undated."""
     known: dict[tuple[float, int], int] = {}
     slots = []
     for record in records.by_site.values():

@@ -92,7 +92,7 @@ def curve_errors(
     cut: float | None = None,
     size: int = 200,
 ) -> CurveErrors:
-    """The `pointwise_errors` integrated over the shared range, per unit of it (equations 13, 14)."""
+    """The `pointwise_errors` averaged over the shared range (equations 13 and 14)."""
     x, errors = pointwise_errors(estimate, truth, p, event=event, cut=cut, size=size)
     sizes = np.abs(errors)
     rms = np.sqrt(np.square(errors).mean(axis=1))

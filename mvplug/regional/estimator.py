@@ -16,6 +16,7 @@ from mvplug.margins.estimation import fit_stack, lmoments_needed, stack_from_lmo
 from mvplug.regional.records import index_floods, site_ratios
 
 METHODS = ("lmoments", "parameters")
+_OFF_CENTRE, _FAR_OFF_CENTRE = 0.03, 0.15
 
 
 class RegionalStack(NamedTuple):
@@ -34,7 +35,7 @@ class SiteFits(NamedTuple):
 
     def average(self, lengths: Array) -> tuple[Array, Array]:
         """Equation 5 of Chebana and Ouarda (2009) over the sites that have a fit, if any has."""
-        found = self.ok.any(axis=1)
+        found = self.ok.sum(axis=1) > 0
         weights = (self.ok | ~found[:, None]) * lengths
         return np.einsum("bsk,bs->bk", self.vectors, weights / weights.sum(axis=1)[:, None]), found
 
@@ -63,12 +64,30 @@ class Estimator:
         margins, index, fitted = zip(
             *(self.fit_margin(j, x, lengths) for j, x in enumerate(values)), strict=True
         )
+        margins, _, near = zip(*map(self.centred, margins), strict=True)
         copula, ok = self.fit_copula(values, lengths)
         growth = Joint(copula, dict(zip(self.names, margins, strict=True)))
-        return RegionalStack(growth, np.stack(index, axis=-1), ok & np.all(fitted, axis=0))
+        return RegionalStack(growth, np.stack(index, axis=-1), np.all([ok, *fitted, *near], axis=0))
+
+    def centred(self, stack: Margin) -> tuple[Margin, Array, Array]:
+        """Growth laws whose own index is near 1; what each was divided by; and which are usable.
+
+        Averaged parameters need not keep the mean or median at 1. A law that misses by more than
+        3% is rescaled, and one that misses by more than 15% is no average of the sites' laws.
+        """
+        centre = np.ones(stack._size or 1)
+        if self.method == "lmoments":
+            return stack, centre, centre > 0
+        if self.scale == "mean":
+            centre = stack._lmoments(1)[:, 0]
+        else:
+            centre = stack._ppf(centre[:, None] / 2)[:, 0]
+        centre = np.where(np.abs(centre - 1) <= _OFF_CENTRE, 1, centre)
+        usable = np.abs(centre - 1) <= _FAR_OFF_CENTRE
+        return stack._rescaled(1 / np.where(usable, centre, 1)[:, None]), centre, usable
 
     def fit_margin(self, j: int, x: Array, lengths: Array) -> tuple[Margin, Array, Array]:
-        """Variable j's growth laws for x (B, total), its index floods (B, sites), and which exist."""
+        """Variable j's laws for x (B, total), its index floods (B, sites), and which exist."""
         family, index = self.margins[j], index_floods(x, lengths, self.scale)
         if self.method == "parameters":
             vectors, ok = self.site_margins(j, x, lengths).average(lengths)

@@ -25,13 +25,12 @@ from mvplug.regional.assessment import Assessment, assess
 from mvplug.regional.bootstrap import RegionalReplicates, regional_bootstrap
 from mvplug.regional.choices import SiteChoices, choose_by_site
 from mvplug.regional.estimator import METHODS, Estimator, average_ratios
+from mvplug.regional.prediction import Prediction
 from mvplug.regional.records import SCALES, Records
-from mvplug.regional.regression import Prediction, Regression
+from mvplug.regional.regression import Regression
 
 if TYPE_CHECKING:
     from mvplug.regional.region import Region
-
-_OFF_CENTRE, _FAR_OFF_CENTRE = 0.03, 0.15  # how far the growth curve's own index may be from 1
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -153,7 +152,7 @@ class RegionalFit:
         return frame(rows, columns=["part", "family", "parameter", "estimate"])
 
     def __repr__(self) -> str:
-        return f"RegionalFit({len(self.index)} sites scaled by the {self.scale}, growth={self.growth!r})"
+        return f"RegionalFit({len(self.index)} sites by the {self.scale}, growth={self.growth!r})"
 
 
 def fit_region(
@@ -202,23 +201,23 @@ def growth_margin(estimator: Estimator, records: Records, j: int) -> Margin:
         lmoments = np.append(1, average_ratios(x, records.lengths, max(2, order)))
         why = no_match(family, lmoments) if estimator.method == "lmoments" else "No site has a fit."
         raise FitError(f"{subject} cannot be fitted. {why} Choose another margin.")
-    law = stack._take(0)
     if estimator.method == "parameters":
         _warn_of_unfitted(subject, records, estimator.site_margins(j, x, records.lengths).ok[0])
-    centre = float(law._lmoments(1)[0] if estimator.scale == "mean" else law.ppf(0.5))
-    if not abs(centre - 1) <= _OFF_CENTRE:
-        problem = (
-            f"{subject} has a {estimator.scale} of {centre:.3g}, where it must be near 1: the "
-            "sites' parameters do not average well. Use method 'lmoments', or another margin."
+    stack, (centre,), (usable,) = estimator.centred(stack)
+    problem = f"{subject} has a {estimator.scale} of {centre:.3g}, where it must be near 1"
+    if not usable:
+        raise FitError(
+            f"{problem}: the sites' parameters do not average well. Use method 'lmoments', or "
+            "another margin."
         )
-        if not abs(centre - 1) <= _FAR_OFF_CENTRE:
-            raise FitError(problem)
-        warn(problem)
+    if centre != 1:
+        warn(f"{problem}, so it is rescaled. Method 'lmoments' has no need of that.")
+    law = stack._take(0)
     events, high = records.pooled(estimator.scale)[j], law.support()[1]
     if beyond := int((events > high).sum()):
         warn(
-            f"{subject} ends at {high:.3g} times the index flood, yet {beyond} observed events are "
-            f"larger (up to {events.max():.3g}). Its rare floods are too low; try another margin."
+            f"{subject} ends at {high:.3g} times the index flood, below {beyond} of the observed "
+            f"events (up to {events.max():.3g}). Its rare floods are too low; try another margin."
         )
     return law
 
@@ -241,7 +240,7 @@ def _warn_of_unfitted(subject: str, records: Records, ok: Array) -> None:
 
 
 def _select(x: dict[str, Array], candidates: Any, method: str | None) -> MarginSelection:
-    """The pooled fit only ranks the families, so of its warnings only a plugin's failure matters."""
+    """The pooled fit only ranks families, so of its warnings only a plugin's failure matters."""
     with collect_warnings() as messages:
         selection = select_margin(x, candidates, method=method)
     for candidate in selection.candidates:

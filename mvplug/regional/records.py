@@ -28,11 +28,15 @@ class Record:
     interarrival: float = 1.0
 
 
+def _by_name(records: dict[str, Record]) -> dict[str, Record]:
+    return dict(sorted(records.items()))
+
+
 @attrs.frozen(eq=False)
 class Records:
     """All sites in the order of their names, so that no result depends on the input's order."""
 
-    by_site: dict[str, Record] = attrs.field(converter=lambda given: dict(sorted(given.items())))
+    by_site: dict[str, Record] = attrs.field(converter=_by_name)
     names: tuple[str, ...]
     units: dict[str, str] = attrs.field(factory=dict)
 
@@ -188,7 +192,8 @@ def _check_means(sample: Sample) -> None:
 
 def _shared_variables(samples: dict[str, Sample]) -> tuple[tuple[str, ...], dict[str, str]]:
     first = min(samples)
-    names, stated = samples[first].names, {}  # type: tuple[str, ...], dict[str, tuple[str, str]]
+    names = samples[first].names
+    stated: dict[str, tuple[str, str]] = {}
     for site, sample in samples.items():
         if set(sample.names) != set(names):
             raise InputError(

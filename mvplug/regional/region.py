@@ -239,7 +239,7 @@ class Region:
         rng: Rng = None,
         **options: Any,
     ) -> Influence:
-        """The most gauges nearest `target` whose H, jointly and for each variable, is below `limit`.
+        """The most gauges nearest `target` whose H, joint and by variable, is below `limit`.
 
         `target` is a gauge's name or one site's attributes. Distance is the root mean square
         difference of the attributes `using` (by default all that are well recorded), on the scales

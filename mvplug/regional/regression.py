@@ -5,54 +5,14 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy.special import stdtrit
 
 from mvplug._base.arrays import Array
-from mvplug._base.checks import check_number
 from mvplug._base.errors import FitError, InputError, warn
 from mvplug._base.frames import frame
 from mvplug.regional.attributes import Attributes, Catchments, Target, read_catchments
+from mvplug.regional.prediction import Prediction
 from mvplug.regional.records import Records
 from mvplug.regional.stepwise import LeastSquares, Step, choose
-
-
-@attrs.frozen(eq=False, repr=False)
-class Prediction:
-    """The index floods predicted for a site: the medians of their predictive law."""
-
-    name: str
-    index: Array
-    names: tuple[str, ...]
-    predictors: tuple[str, ...]
-    outside: tuple[str, ...]  # attributes beyond the gauges' range
-    scale: str
-    _covariance: Array  # of the error in the logarithms, which has Student's law
-    _degrees: int
-
-    def interval(self, level: float = 0.9) -> tuple[Array, Array]:
-        """The limits of each index flood from the regression's error."""
-        tail = (1 - check_number(level, "level", 0, 1)) / 2
-        factor = np.exp(stdtrit(self._degrees, tail) * np.sqrt(np.diag(self._covariance)))
-        return self.index * factor, self.index / factor
-
-    def _errors(self, rng: np.random.Generator, count: int) -> Array:
-        """Plausible ratios (count, d) of the true index floods to the predicted."""
-        sd = np.sqrt(np.diag(self._covariance))
-        sizes, axes = np.linalg.eigh(self._covariance / np.maximum(np.outer(sd, sd), 1e-300))
-        root = (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T
-        normal = rng.standard_normal((count, len(sd))) @ root * sd
-        return np.exp(normal / np.sqrt(rng.chisquare(self._degrees, (count, 1)) / self._degrees))
-
-    def to_frame(self, level: float = 0.9) -> Any:
-        """A row for each variable."""
-        low, high = self.interval(level)
-        columns = {"site": self.name, "variable": self.names, "index": self.index}
-        words = {"predictors": ", ".join(self.predictors), "outside": ", ".join(self.outside)}
-        return frame(columns | {"low": low, "high": high} | words)
-
-    def __repr__(self) -> str:
-        shown = ", ".join(f"{name}={x:.5g}" for name, x in zip(self.names, self.index, strict=True))
-        return f"Prediction({self.name}: {shown})"
 
 
 @attrs.frozen(eq=False)
@@ -78,14 +38,14 @@ class _Problem:
 
     def solve(self, available: Sequence[str], leaving_out: int = -1) -> _Equation:
         """Choose among the gauges that have every candidate, then fit to all that can be used."""
-        among, steps = np.arange(len(self.y)) != leaving_out, []  # type: Array, list[Step]
+        among = np.arange(len(self.y)) != leaving_out
         if self.fixed is None:
             candidates = self.attributes.well_recorded(available, among)
             rows = among & self.attributes.complete(candidates)
             columns = {name: self.attributes.values[name][rows] for name in candidates}
             chosen, steps = choose(columns, self.y[rows])
         else:
-            chosen = self.fixed
+            chosen, steps = self.fixed, []
         rows = among & self.attributes.complete(chosen)
         if (needed := len(chosen) + 3) > rows.sum():
             raise FitError(
@@ -104,7 +64,7 @@ class _Problem:
     def cross_validate(self, available: Sequence[str], rows: Array) -> tuple[Array, Array]:
         """Each gauge's logarithms as predicted by the others, and the error's covariance."""
         predicted, errors = [], []
-        for row in np.flatnonzero(rows):
+        for row in np.flatnonzero(rows).tolist():
             gauge = self.attributes.gauge(row)
             equation = self.solve([name for name in available if name in gauge.values], row)
             logs, variance = equation.at(gauge)
@@ -258,7 +218,7 @@ def regress(
     predicted, covariance = problem.cross_validate(available, equation.rows)
 
     left_out = dict.fromkeys(attributes.absent, "It is not in the table of attributes.")
-    for row in np.flatnonzero(~equation.rows):
+    for row in np.flatnonzero(~equation.rows).tolist():
         lacking = [name for name in equation.predictors if name not in attributes.gauge(row).values]
         left_out[attributes.sites[row]] = f"It has no {', '.join(lacking)}."
     for site, reason in left_out.items():
@@ -301,18 +261,14 @@ def _check_range(attributes: Attributes, equation: _Equation, target: Target) ->
         if known.size and not known.min() <= value <= known.max():
             x, low, high = attributes.natural(name, np.array([value, known.min(), known.max()]))
             beyond[name] = f"{name} is {x:.5g} (gauges: {low:.5g} to {high:.5g})"
+    extrapolated = not beyond.keys().isdisjoint(equation.predictors)
     if beyond:
-        effect = "its floods may not be like theirs"
-        if set(beyond) & set(equation.predictors):
-            effect = (
-                "its index floods are extrapolated, and may be further out than the intervals say"
-            )
-        warn(
-            f"{target.name} lies outside the gauges' range, so {effect}: {'; '.join(beyond.values())}."
-        )
+        effect = "index floods are extrapolated" if extrapolated else "floods may be unlike theirs"
+        ranges = "; ".join(beyond.values())
+        warn(f"{target.name} lies outside the gauges' range, so its {effect}: {ranges}.")
     gauges = attributes.matrix(equation.predictors)[equation.rows]
     furthest = max(map(equation.fit.leverage, gauges))
-    if not beyond and equation.at(target)[1] - 1 > furthest * (1 + 1e-9):
+    if not extrapolated and equation.at(target)[1] - 1 > furthest * (1 + 1e-9):
         warn(
             f"{target.name} has a combination of {', '.join(equation.predictors)} further from the "
             "usual than any gauge's, so its index floods are extrapolated."

@@ -64,7 +64,8 @@ def choose(x: dict[str, Array], y: Array) -> tuple[list[str], list[Step]]:
     The best attribute enters while its p-value is below 0.05, and one leaves when its own rises
     above 0.10. Ties go to the first by name.
     """
-    (count, dim), known = y.shape, {}  # type: tuple[tuple[int, ...], dict[frozenset[str], float]]
+    count, dim = y.shape
+    known: dict[frozenset[str], float] = {}
 
     def log_volume(names: list[str]) -> float:
         """The log-determinant of the error matrix; infinite for collinear attributes."""
