@@ -1,0 +1,186 @@
+"""How well quantiles and quantile curves are estimated, at a site and over a region."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mvplug._base.arrays import Array, Rng
+from mvplug._base.checks import check_choice, check_count
+from mvplug._base.chunks import run_chunks
+from mvplug._base.errors import InputError
+from mvplug.copulas import estimators
+from mvplug.copulas.named import as_template
+from mvplug.joint.fitting import per_column
+from mvplug.joint.law import Joint
+from mvplug.margins import estimation
+from mvplug.margins.base import Margin
+from mvplug.margins.creation import margin_family
+from mvplug.regional.estimator import METHODS, Estimator
+from mvplug.regional.records import SCALES
+from mvplug.study.criteria import Criteria, Errors, summarise
+from mvplug.study.regions import TrueRegion, check_law, check_region
+from mvplug.study.results import Study
+
+Levels = float | Sequence[float]
+
+
+def site_accuracy(
+    truth: Joint,
+    n: int,
+    *,
+    p: Levels = (0.9, 0.99),
+    event: str | None = None,
+    cut: Levels | None = None,
+    margins: Any = None,
+    copula: Any = None,
+    margin_method: str | None = None,
+    copula_method: str = "mpl",
+    distance: str = "l1",
+    size: int = 100,
+    ends: bool = False,
+    replicates: int = 1000,
+    rng: Rng = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+) -> Study:
+    """The relative bias and RRMSE of fits to records of `n` events (Chebana and Ouarda 2011).
+
+    `margins` and `copula` are the families to fit, by default the true ones. At each level `p` the
+    variables' own quantiles are compared, and for two variables the curve, with `event` and `cut`
+    (one, or one for each p) as in `Joint.quantile_curve`. `ends` adds the curve's end points.
+
+    A curve's RB is the mean of its signed error, and its RRMSE the root mean square of its
+    `distance`: `l1`, `l2` or `maximum` (equation 14), each taken at `size` points as in
+    `curve_errors`. Curves that share no range with the true one are counted in `no_overlap`.
+    """
+    site = TrueRegion([check_law(truth, "The true law")], [n])
+    criteria = Criteria.of(truth, p, event, cut, distance, size, ends)
+    model = _model(truth, margins, copula, margin_method, copula_method)
+    replicates, label = check_count(replicates, "replicates", 2), "At-site accuracy"
+    task = partial(_site_errors, site, model, criteria)
+    chunks = run_chunks(
+        task, replicates, site._chunk, rng=rng, workers=workers, executor=executor, label=label
+    )
+    return summarise(f"{label}, n = {n}", chunks, criteria, {"quantile": ()}, replicates)
+
+
+def region_accuracy(
+    region: TrueRegion,
+    *,
+    method: str = "lmoments",
+    scale: str = "mean",
+    growth: bool = True,
+    p: Levels = (0.9, 0.99),
+    margins: Any = None,
+    event: str | None = None,
+    copula: Any = None,
+    cut: Levels | None = None,
+    margin_method: str | None = None,
+    distance: str = "l1",
+    copula_method: str = "mpl",
+    size: int = 100,
+    ends: bool = False,
+    replicates: int = 1000,
+    rng: Rng = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+) -> Study:
+    """RB, ARB and RRMSE of the index-flood model (Chebana and Ouarda 2009, equations 15 and 16).
+
+    The target `quantile` is the growth law times a site's own sample index floods, against its true
+    law. The target `growth` is the growth law, against the site's true law over its true index
+    floods. The totals are the means over sites of RB, |RB| and RRMSE.
+
+    `method` and `scale` are as in `Region.fit`, and the other options as in `site_accuracy`. The
+    families are by default those of the first site.
+    """
+    first = check_region(region)._first
+    criteria = Criteria.of(first, p, event, cut, distance, size, ends)
+    check_choice(scale, SCALES, "scale")
+    if check_choice(method, METHODS, "regional method") == "lmoments" and (
+        margin_method not in (None, "lmoments")
+    ):
+        raise InputError(f"margin_method={margin_method!r} needs method='parameters'.")
+    model = _model(first, margins, copula, margin_method, copula_method, method=method, scale=scale)
+    replicates, label = check_count(replicates, "replicates", 2), "Regional accuracy"
+    sites = dict.fromkeys(["quantile", "growth"][: 1 + bool(growth)], tuple(region.laws))
+    task = partial(
+        _region_errors, region, growth_laws(region, scale) if growth else [], model, criteria
+    )
+    chunks = run_chunks(
+        task, replicates, region._chunk, rng=rng, workers=workers, executor=executor, label=label
+    )
+    return summarise(f"{label}, {len(region.laws)} sites", chunks, criteria, sites, replicates)
+
+
+def growth_laws(region: TrueRegion, scale: str) -> list[Joint]:
+    """Each site's true law over its true index floods."""
+    pairs = zip(region.laws.values(), region._index(scale), strict=True)
+    return [law._scaled(1 / index) for law, index in pairs]
+
+
+def fitted_members(stack: Joint, ok: Array) -> Joint:
+    """The members of a stack that exist."""
+    return stack if ok.all() else stack._take(np.flatnonzero(ok))
+
+
+def _model(
+    truth: Joint,
+    margins: Any,
+    copula: Any,
+    margin_method: str | None,
+    copula_method: str,
+    **regional: str,
+) -> Estimator:
+    """Families as classes, which unlike names can be sent to another process."""
+    own = {name: type(margin) for name, margin in truth.margins.items()}
+    if margins is None or isinstance(margins, Mapping):
+        margins = own | dict(margins or {})
+    chosen = list(per_column(margins, truth.names).values())
+    if any(isinstance(x, str) and x in ("auto", "all") for x in (*chosen, copula)):
+        raise InputError("A study fits given families and does not choose them. Name each one.")
+    families = tuple(type(x) if isinstance(x, Margin) else margin_family(x) for x in chosen)
+    methods = tuple(estimation.check_method(family, margin_method) for family in families)
+    check_choice(copula_method, estimators.METHODS, "method of fitting a copula")
+    form = as_template(truth.copula if copula is None else copula, truth.dim)
+    return Estimator(
+        truth.names, families, form, margin_methods=methods, copula_method=copula_method, **regional
+    )
+
+
+def _site_errors(
+    site: TrueRegion, model: Estimator, criteria: Criteria, rng: np.random.Generator, count: int
+) -> Errors:
+    values = site._draw(rng, count)
+    copula, ok, _ = estimators.fit_stack(model.copula, values, model.copula_method)
+    fits = list(map(estimation.fit_stack, model.margins, values, model.margin_methods))
+    ok = np.all([ok, *(fitted for _, fitted in fits)], axis=0)
+    if not ok.any():
+        return {}
+    stack = Joint(copula, {name: fit[0] for name, fit in zip(model.names, fits, strict=True)})
+    return {"quantile": criteria.errors(fitted_members(stack, ok), site._first)[..., None]}
+
+
+def _region_errors(
+    region: TrueRegion,
+    true_growth: list[Joint],
+    model: Estimator,
+    criteria: Criteria,
+    rng: np.random.Generator,
+    count: int,
+) -> Errors:
+    stack, index, ok = model.fit(region._draw(rng, count), region.lengths)
+    if not ok.any():
+        return {}
+    growth, pairs = (
+        fitted_members(stack, ok),
+        zip(index[ok].swapaxes(0, 1), region.laws.values(), strict=True),
+    )
+    errors = {"quantile": [criteria.errors(growth._scaled(own), law) for own, law in pairs]}
+    for i, law in enumerate(true_growth):
+        known = errors.setdefault("growth", [])
+        known.append(known[-1] if i and law == true_growth[i - 1] else criteria.errors(growth, law))
+    return {target: np.stack(each, axis=-1) for target, each in errors.items()}

@@ -1,0 +1,148 @@
+"""The Monte Carlo assessment of a model fitted to real gauges."""
+
+from concurrent.futures import Executor
+from functools import partial
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array, Rng
+from mvplug._base.checks import check_choice, check_count
+from mvplug._base.chunks import run_chunks
+from mvplug._base.errors import FitError, InputError
+from mvplug.joint.law import Joint
+from mvplug.regional.estimator import Estimator
+from mvplug.regional.fit import RegionalFit
+from mvplug.regional.records import index_floods
+from mvplug.regional.regression import Regression
+from mvplug.study.accuracy import Levels, fitted_members, growth_laws
+from mvplug.study.criteria import Criteria, Errors, summarise
+from mvplug.study.regions import TrueRegion, check_region
+from mvplug.study.results import Study
+
+
+def fit_accuracy(
+    fit: RegionalFit,
+    regression: Regression | None = None,
+    *,
+    truth: str = "local",
+    p: Levels = (0.9, 0.99),
+    event: str | None = None,
+    cut: Levels | None = None,
+    distance: str = "l1",
+    size: int = 100,
+    replicates: int = 500,
+    rng: Rng = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+) -> Study:
+    """RB, ARB and RRMSE at each gauge of a fitted region, with that gauge left out.
+
+    Regions with the observed record lengths are simulated. The `truth` at a gauge is its own
+    `local` fit of the same families, as in the Côte-Nord study, or the `regional` law there. Local
+    fits differ by chance too, so the first overstates the errors and the second understates them.
+
+    In each replicate the other gauges give the growth law: the target `growth`. It is multiplied by
+    the gauge's own index floods (`quantile`) and, with a `regression`, by those that the other
+    gauges predict (`ungauged`). The families and the predictors stay as chosen, and the gauges are
+    independent. The other options are as in `site_accuracy`.
+    """
+    if not isinstance(fit, RegionalFit):
+        raise InputError(f"Give the result of Region.fit, not a {type(fit).__name__}.")
+    check_choice(truth, ("local", "regional"), "truth")
+    laws = {site: _local(fit, site) if truth == "local" else fit.at(site) for site in fit.index}
+    region = check_region(TrueRegion(laws, list(fit.region.lengths.values())), least=2)
+    criteria = Criteria.of(region._first, p, event, cut, distance, size, False)
+    sites, transfer = dict.fromkeys(["quantile", "growth"], tuple(laws)), None
+    if regression is not None:
+        transfer, sites["ungauged"] = _Transfer.of(regression, fit), regression.sites
+    replicates, label = check_count(replicates, "replicates", 2), "Accuracy of a regional fit"
+    task = partial(
+        _errors, region, growth_laws(region, fit.scale), fit._estimator, transfer, criteria
+    )
+    chunks = run_chunks(
+        task, replicates, region._chunk, rng=rng, workers=workers, executor=executor, label=label
+    )
+    title = f"{label}, {len(laws)} gauges, {truth} truth"
+    return summarise(title, chunks, criteria, sites, replicates)
+
+
+@attrs.frozen(eq=False)
+class _Transfer:
+    """Least squares without each gauge in turn is one linear map of the log index floods."""
+
+    rows: list[int]  # the regression's gauges, as places in the region
+    weights: Array
+
+    @classmethod
+    def of(cls, regression: Regression, fit: RegionalFit) -> "_Transfer":
+        if not isinstance(regression, Regression):
+            raise InputError(
+                f"Give the result of Region.regression, not a {type(regression).__name__}."
+            )
+        fit._check_matches(regression.names, regression.scale)
+        if strangers := [site for site in regression.sites if site not in fit.index]:
+            raise InputError(
+                f"The regression has gauges that the fit lacks: {', '.join(strangers)}. "
+                "Make both from one region."
+            )
+        terms = regression._problem.attributes.matrix(regression.predictors)
+        terms = terms[regression._equation.rows]
+        basis = np.linalg.qr(np.column_stack([np.ones(len(terms)), terms]))[0]
+        hat = basis @ basis.T
+        leverage = np.diag(hat)
+        if leverage.max() > 1 - 1e-9:
+            raise FitError(
+                f"Without site {regression.sites[leverage.argmax()]} a predictor is constant or "
+                "follows from the others. Choose other predictors."
+            )
+        rows = [list(fit.index).index(site) for site in regression.sites]
+        return cls(rows, (hat - np.diag(leverage)) / (1 - leverage[:, None]))
+
+    def predict(self, index: Array) -> Array:
+        """The gauges' index floods (sites, B, d) to those predicted at `rows`."""
+        return np.exp(np.einsum("ij,jbd->ibd", self.weights, np.log(index[self.rows])))
+
+
+def _local(fit: RegionalFit, site: str) -> Joint:
+    values = fit.region.values(site).T
+    growth, index, ok = fit._estimator.fit(values[:, None], [values.shape[1]])
+    if not ok[0]:
+        raise FitError(
+            f"The region's families have no fit at site {site} alone. Use truth='regional', or "
+            "fit the region without that site."
+        )
+    return growth._take(0)._scaled(index[0, 0])
+
+
+def _errors(
+    region: TrueRegion,
+    true_growth: list[Joint],
+    model: Estimator,
+    transfer: _Transfer | None,
+    criteria: Criteria,
+    rng: np.random.Generator,
+    count: int,
+) -> Errors:
+    values, lengths = region._draw(rng, count), np.array(region.lengths)
+    owner = np.repeat(np.arange(len(lengths)), lengths)
+    fits = [
+        model.fit(values.compress(owner != i, axis=-1), np.delete(lengths, i))
+        for i in range(len(lengths))
+    ]
+    ok = np.all([fit.ok for fit in fits], axis=0)
+    if not ok.any():
+        return {}
+    growth, laws = [fitted_members(fit.growth, ok) for fit in fits], list(region.laws.values())
+    index = index_floods(values[:, ok], lengths, model.scale).T
+
+    def at(i: int, floods: Array) -> Array:
+        return criteria.errors(growth[i]._scaled(floods), laws[i])
+
+    errors = {
+        "quantile": list(map(at, range(len(laws)), index)),
+        "growth": list(map(criteria.errors, growth, true_growth)),
+    }
+    if transfer is not None:
+        errors["ungauged"] = list(map(at, transfer.rows, transfer.predict(index)))
+    return {target: np.stack(each, axis=-1) for target, each in errors.items()}

@@ -1,0 +1,228 @@
+"""How often the regional tests find heterogeneity and discordant sites."""
+
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.special import chdtri, ndtri
+
+from mvplug._base.arrays import Array, Rng
+from mvplug._base.checks import check_choice, check_count, check_number
+from mvplug._base.chunks import run_chunks
+from mvplug._base.errors import FitError, InputError, collect_warnings
+from mvplug._core.moments import region_sums
+from mvplug._core.ranking import count_below
+from mvplug.copulas.named import as_template
+from mvplug.joint.law import Joint
+from mvplug.regional.discordancy import SIGNIFICANT, discordancies
+from mvplug.regional.homogeneity import component_spreads
+from mvplug.regional.null import NULLS, estimate_null, simulate
+from mvplug.regional.records import Records
+from mvplug.regional.spread import average, ratio_matrices
+from mvplug.registry import catalogue
+from mvplug.registry.criteria import Norm
+from mvplug.study.regions import TrueRegion, check_region
+from mvplug.study.results import Study, cells, check_failures
+from mvplug.study.tally import Tally
+
+_FIGURES = ("rejected", "homogeneous", "possibly_heterogeneous", "heterogeneous", "mean")
+_MOST_SHARING = 25  # regions judged against one simulation of a known null
+
+
+def size_and_power(
+    region: TrueRegion,
+    *,
+    null: str | Joint = "kappa",
+    copula: Any = "auto",
+    norm: Any = "spectral",
+    level: float = 0.05,
+    nsim: int = 499,
+    replicates: int = 1000,
+    rng: Rng = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+) -> Study:
+    """How often H and `homogeneity_test` reject homogeneity (Chebana and Ouarda 2007, section 5).
+
+    H, jointly and for each variable, rejects above the normal quantile for `level` (1.64 at 5%).
+    Its rows also give the rates of H < 1, 1 <= H < 2 and H >= 2, and its mean. The rows of
+    `homogeneity_test` give the rate of rejection, and the rate at which it names each part.
+
+    `null`, `copula` and `nsim` are as in `Region.heterogeneity`, and the null is estimated from
+    each replicate, as it would be from real gauges. A joint law as `null` is taken as known, which
+    is much quicker.
+    """
+    check_region(region, least=2)
+    replicates, size = check_count(replicates, "replicates", 2), 4
+    automatic = isinstance(copula, str) and copula == "auto"
+    source: Any
+    if isinstance(null, Joint):
+        if null.names != region.names or not automatic:
+            raise InputError(
+                f"A known null needs the variables {', '.join(region.names)} in that order, "
+                "and takes no copula."
+            )
+        source = _Known(check_region(TrueRegion([null] * len(region.laws), region.lengths)))
+        size = min(max(replicates // 50, 1), _MOST_SHARING)
+    else:
+        form = copula if automatic else as_template(copula, len(region.names))
+        source = (check_choice(null, NULLS, "null"), form)
+    level, nsim = check_number(level, "level", 0, 1), check_count(nsim, "nsim", 20)
+    task = _Trial(region, source, catalogue.norm(norm), level, nsim)
+    tally, label = Tally(), "Size and power"
+    for outcomes in run_chunks(
+        task, replicates, size, rng=rng, workers=workers, executor=executor, label=label
+    ):
+        tally.add(outcomes, together=isinstance(source, _Known))
+    failed = replicates - int(tally.counts[0, 0])
+    check_failures(failed, replicates)
+    values, errors = tally.estimate()
+    figures = {name: (values[:, k], errors[:, k]) for k, name in enumerate(_FIGURES)}
+    rows = [labels | cells(figures, i) for i, labels in enumerate(task.labels)]
+    return Study(f"{label}, {len(region.laws)} sites", replicates, failed, rows, [])
+
+
+@attrs.frozen(eq=False)
+class _Known:
+    """A homogeneous region, in the form of `regional.null.Null`."""
+
+    region: TrueRegion
+
+    @property
+    def lengths(self) -> tuple[int, ...]:
+        return self.region.lengths
+
+    @property
+    def dim(self) -> int:
+        return len(self.region.names)
+
+    def sums(self, order: int, rng: np.random.Generator, count: int) -> Array:
+        return self.region._sums(order, rng, count)
+
+
+@attrs.frozen(eq=False)
+class _Trial:
+    """H and the test share one simulation of the null, at order 2 only."""
+
+    region: TrueRegion
+    null: _Known | tuple[str, Any]
+    norm: Norm
+    level: float
+    nsim: int
+
+    @property
+    def labels(self) -> list[dict[str, str]]:
+        names = self.region.names
+        parts = {
+            "H": ["(joint)", *names],
+            "homogeneity_test": ["(joint)", *names, *["dependence"] * (len(names) > 1)],
+        }
+        return [{"test": test, "part": part} for test in parts for part in parts[test]]
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        """The outcomes (replicates that did not fail, labels, figures)."""
+        values, lengths = self.region._draw(rng, count), np.array(self.region.lengths)
+        sums = region_sums(values, lengths, 2)
+        usable = np.flatnonzero(_has_ratios(sums))
+        shared = self._simulated(self.null, rng) if isinstance(self.null, _Known) else None
+        observed, outcomes = self.statistics(sums[usable]).T if usable.size else [], []
+        for row, own in zip(usable, observed, strict=True):
+            simulated = shared if shared is not None else self._estimated(values[:, row], rng)
+            if simulated is not None:
+                outcomes.append(self.judge(own, simulated))
+        return np.reshape(outcomes, (-1, len(self.labels), len(_FIGURES)))
+
+    def statistics(self, sums: Array) -> Array:
+        """The joint V, each variable's V, and the spread of the dependence: (rows, regions)."""
+        weights = np.array(self.region.lengths) / sum(self.region.lengths)
+        ratios = ratio_matrices(sums)[0]
+        deviations = (ratios - average(ratios, weights)[..., None]).transpose(2, 3, 0, 1)
+        joint = np.sqrt(average(self.norm(deviations) ** 2, weights))
+        return np.vstack([joint, component_spreads(weights, sums)])
+
+    def judge(self, observed: Array, simulated: Array) -> Array:
+        """One region's outcomes (labels, figures)."""
+        rows = 1 + len(self.region.names)
+        H = ((observed - simulated.mean(axis=1)) / simulated.std(axis=1, ddof=1))[:rows]
+        p = adjusted_pvalues(np.column_stack([observed, simulated])[1:])
+        outcomes = np.full((rows + 1 + len(p), len(_FIGURES)), np.nan)
+        verdicts = [-ndtri(self.level) < H, H < 1, (H >= 1) & (H < 2), H >= 2, H]
+        outcomes[:rows] = np.transpose(verdicts)
+        outcomes[rows:, 0] = np.append(p.min(), p) <= self.level
+        return outcomes
+
+    def _simulated(self, null: Any, rng: np.random.Generator) -> Array:
+        return np.hstack(list(simulate(null, 2, self.statistics, self.nsim, rng, 1, "Null")))
+
+    def _estimated(self, values: Array, rng: np.random.Generator) -> Array | None:
+        assert not isinstance(self.null, _Known)
+        try:
+            with collect_warnings():  # a stand-in for the kappa law is part of the method
+                null = estimate_null(Records.of_array(values, self.region.lengths), *self.null)
+        except FitError:
+            return None
+        return self._simulated(null, rng)
+
+
+def adjusted_pvalues(spreads: Array) -> Array:
+    """`homogeneity_test`'s p-values for spreads (parts, regions), the observed region first."""
+    reaching = spreads.shape[1] - count_below(spreads)
+    scores = reaching + reaching.sum(axis=0) / (reaching.size + 1)
+    return np.asarray((scores.min(axis=0) <= scores[:, :1]).mean(axis=1))
+
+
+def discordancy_rates(
+    region: TrueRegion,
+    *,
+    norm: Any = "spectral",
+    cutoff: float | None = None,
+    replicates: int = 1000,
+    rng: Rng = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+) -> Study:
+    """The mean discordancy, and how often it is above a cut-off (Chebana and Ouarda 2007, Table 2).
+
+    D is on the 1993 scale, and `cutoff` is by default χ²(3) / 3 at 5%, which is 2.6049. In the
+    totals, `flagged` is the share of sites and `any_flagged` that of regions with such a site.
+    """
+    check_region(region, least=5)
+    limit = chdtri(3, SIGNIFICANT) / 3 if cutoff is None else check_number(cutoff, "cutoff", 0)
+    replicates, label = check_count(replicates, "replicates", 2), "Discordancy"
+    task = partial(_discordancies, region, catalogue.norm(norm))
+    own, whole, failed = Tally(), Tally(), replicates
+    for d in run_chunks(
+        task, replicates, region._chunk, rng=rng, workers=workers, executor=executor, label=label
+    ):
+        failed, flagged = failed - len(d), d > limit
+        own.add(np.stack([d, flagged], axis=1))
+        whole.add(np.stack([d.mean(axis=-1), flagged.mean(axis=-1), flagged.any(axis=-1)], axis=1))
+    check_failures(failed, replicates)
+    each, total = (
+        dict(zip(("mean", "flagged", "any_flagged"), zip(*t.estimate(), strict=True), strict=False))
+        for t in (own, whole)
+    )
+    parts = list(enumerate(["(joint)", *region.names]))
+    totals = [{"part": part} | cells(total, j) for j, part in parts]
+    sites = [
+        {"part": part, "site": site} | cells(each, (j, i))
+        for j, part in parts
+        for i, site in enumerate(region.laws)
+    ]
+    return Study(f"{label}, {len(region.laws)} sites", replicates, failed, totals, sites)
+
+
+def _discordancies(region: TrueRegion, norm: Norm, rng: np.random.Generator, count: int) -> Array:
+    """D jointly and for each variable: (replicates that did not fail, 1 + d, sites)."""
+    sums, dim = region._sums(4, rng, count), len(region.names)
+    if not len(sums := sums[_has_ratios(sums)]):
+        return np.empty((0, 1 + dim, len(region.laws)))
+    parts = [sums, *(sums[..., j, j, None, None] for j in range(dim))]
+    return np.stack([discordancies(part, norm) for part in parts], axis=1)
+
+
+def _has_ratios(sums: Array) -> Array:
+    """Which regions have a mean and an L-scale above 0 everywhere, as `Region` requires."""
+    return np.asarray((np.einsum("rskjj->rskj", sums[:, :, :2]) > 0).all(axis=(1, 2, 3)))

@@ -1,0 +1,62 @@
+"""What a study returns."""
+
+from typing import Any
+
+import attrs
+
+from mvplug._base.errors import FitError, InputError, warn
+from mvplug._base.frames import frame
+
+Row = dict[str, Any]
+
+
+@attrs.frozen(repr=False)
+class Study:
+    """The figures of a study, as fractions. The column `<figure>_se` is a Monte Carlo error.
+
+    `failed` of the `replicates` had no fit, and are in no figure.
+    """
+
+    title: str
+    replicates: int
+    failed: int
+    _totals: list[Row]
+    _sites: list[Row]
+
+    def to_frame(self, *, by_site: bool = False) -> Any:
+        """The figures in total, or for each site."""
+        if by_site and not self._sites:
+            raise InputError("This study has no figures by site. Leave by_site out.")
+        return frame(self._sites if by_site else self._totals)
+
+    def __repr__(self) -> str:
+        table = self.to_frame()
+        for error in [name for name in table if name.endswith("_se")]:
+            figure = error.removesuffix("_se")
+            form = "{:.3f} ± {:.3f}" if figure == "mean" else "{:.2%} ± {:.2%}"
+            shown = list(map(form.format, table[figure], table.pop(error)))
+            table[figure] = [text if not text.startswith("nan") else "" for text in shown]
+        heading = f"{self.title}: {self.replicates} replicates, {self.failed} failed"
+        return f"{heading}\n{table.to_string(index=False)}"
+
+
+def check_failures(failed: int, replicates: int) -> None:
+    """Failed replicates are seldom typical ones, so their loss is always told."""
+    if failed == replicates:
+        raise FitError(
+            f"None of the {replicates} replicates could be fitted. Choose other families, another "
+            "method or longer records."
+        )
+    if failed:
+        warn(
+            f"{failed} of {replicates} replicates could not be fitted. The figures describe only "
+            "the others."
+        )
+
+
+def cells(figures: dict[str, tuple[Any, Any]], place: Any) -> Row:
+    """The value and the standard error of each figure at one place in their arrays."""
+    row = {}
+    for name, (values, errors) in figures.items():
+        row[name], row[f"{name}_se"] = float(values[place]), float(errors[place])
+    return row
