@@ -48,7 +48,7 @@ class Plackett(mv.Copula):
         return np.where(lean > 0, tail, 1 - tail)
 
     def conditional_ppf(self, u: Any, given: int = 0) -> Any:
-        """A root of a quadratic (Nelsen 2006, exercise 3.38), in the form that does not cancel."""
+        """A root of a quadratic, in the form that does not cancel."""
         theta, x, p = self.theta, u[..., given], u[..., 1 - given]
         a, spread = p * (1 - p), p * (1 - p) * (theta - 1) ** 2
         total = 2 * a * (x * theta**2 + 1 - x) + theta * (1 - 2 * a)

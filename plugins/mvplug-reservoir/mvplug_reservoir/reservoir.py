@@ -140,7 +140,11 @@ class TableReservoir(Reservoir):
 
     def level_at(self, storage: Any) -> Array:
         if np.any((storage < self.storages[0]) | (storage > self.storages[-1])):
-            self._check_levels(np.inf, "The water", ", or keep the floods smaller with bounds")
+            remedy = (
+                ". For a design event, you can also set bounds, or choose the kind 'and': "
+                "the 'or' and 'kendall' layers hold floods of any size"
+            )
+            self._check_levels(np.inf, "The water", remedy)
         return np.interp(storage, self.storages, self.levels)
 
     def outflow_at(self, level: Any) -> Array:
