@@ -187,13 +187,12 @@ def _other_margins(
     fit: RegionalFit, j: int, scores: dict[str, float], commonest: str | None
 ) -> Iterator[Margin]:
     passing = [margin_family(f"{BUILT_IN}:{name}") for name, z in scores.items() if abs(z) <= _FITS]
-    families = list(fit._estimator.margins)
     for row in fit.margins[fit.growth.names[j]].candidates[1:]:
         if row.fit is None:
             continue
-        families[j] = type(row.fit.model)
-        if row.status == "acceptable" or families[j] in passing or row.fit.family == commonest:
-            estimator = attrs.evolve(fit._estimator, margins=tuple(families))
+        family = type(row.fit.model)
+        if row.status == "acceptable" or family in passing or row.fit.family == commonest:
+            estimator = fit._estimator.with_margin(j, family)
             yield from _attempt(growth_margin, estimator, fit.region._records, j)
 
 

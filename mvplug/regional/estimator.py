@@ -58,6 +58,9 @@ class Estimator:
     )
     copula_method: str = "mpl"
 
+    def with_margin(self, j: int, family: type[Margin]) -> "Estimator":
+        return attrs.evolve(self, margins=(*self.margins[:j], family, *self.margins[j + 1 :]))
+
     def fit(self, values: Array, lengths: Sequence[int] | Array) -> RegionalStack:
         """Fit regions (d, B, total) whose sites have these record lengths."""
         lengths = np.asarray(lengths)

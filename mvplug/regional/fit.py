@@ -20,7 +20,7 @@ from mvplug.joint.law import Joint
 from mvplug.joint.replicates import DEFAULT_NSIM, Interval
 from mvplug.margins.base import Margin
 from mvplug.margins.estimation import lmoments_needed, no_match
-from mvplug.margins.selection import MarginSelection, select_margin
+from mvplug.margins.selection import Candidate, MarginSelection, select_margin
 from mvplug.regional.assessment import Assessment, assess
 from mvplug.regional.bootstrap import RegionalReplicates, regional_bootstrap
 from mvplug.regional.choices import SiteChoices, choose_by_site
@@ -174,18 +174,18 @@ def fit_region(
     # Medians would put a tie at 1 from every site, and the shapes do not depend on the scale.
     pooled = dict(zip(records.names, records.pooled("mean"), strict=True))
     candidates = per_column(margins, records.names)
-    chosen = {
-        name: _select({name: x}, candidates[name], margin_method) for name, x in pooled.items()
-    }
     selection, form = None, named.copula("mvplug:independence", dim=1)
     if len(pooled) > 1:
         values = dependent_values(as_sample(pooled))
         selection = select_for_values(values, copula, copula_method, "aic", 0, 0, 1)
         form = selection.model
-    families = tuple(type(choice.model) for choice in chosen.values())
-    methods = (margin_method,) * len(families)
-    estimator = Estimator(records.names, families, form, method, scale, methods, copula_method)
-    laws = {name: growth_margin(estimator, records, j) for j, name in enumerate(records.names)}
+    unchosen, methods = (Margin,) * len(pooled), (margin_method,) * len(pooled)
+    estimator = Estimator(records.names, unchosen, form, method, scale, methods, copula_method)
+    chosen, laws = {}, {}
+    for j, (name, x) in enumerate(pooled.items()):
+        chosen[name] = _select(estimator, records, j, {name: x}, candidates[name])
+        estimator = estimator.with_margin(j, type(chosen[name].model))
+        laws[name] = growth_margin(estimator, records, j)
     growth = Joint(growth_copula(estimator, records), laws, interarrival=records.interarrival)
     return RegionalFit(
         growth, region, chosen, selection, estimator, (candidates, copula), margin_method
@@ -213,13 +213,19 @@ def growth_margin(estimator: Estimator, records: Records, j: int) -> Margin:
     if centre != 1:
         warn(f"{problem}, so it is rescaled. Method 'lmoments' has no need of that.")
     law = stack._take(0)
-    events, high = records.pooled(estimator.scale)[j], law.support()[1]
-    if beyond := int((events > high).sum()):
-        warn(
-            f"{subject} ends at {high:.3g} times the index flood, below {beyond} of the observed "
-            f"events (up to {events.max():.3g}). Its rare floods are too low; try another margin."
-        )
+    if objection := _too_short(law, records, j, estimator.scale):
+        warn(f"{subject} {objection}. Its rare floods are too low; try another margin.")
     return law
+
+
+def _too_short(law: Margin, records: Records, j: int, scale: str) -> str:
+    events, high = records.pooled(scale)[j], law.support()[1]
+    if beyond := int((events > high).sum()):
+        return (
+            f"ends at {high:.3g} times the index flood, below {beyond} of the observed events "
+            f"(up to {events.max():.3g})"
+        )
+    return ""
 
 
 def growth_copula(estimator: Estimator, records: Records) -> Any:
@@ -239,11 +245,35 @@ def _warn_of_unfitted(subject: str, records: Records, ok: Array) -> None:
         warn(f"{subject} averages only the sites that have a fit, and these have none: {sites}.")
 
 
-def _select(x: dict[str, Array], candidates: Any, method: str | None) -> MarginSelection:
-    """The pooled fit only ranks families, so of its warnings only a plugin's failure matters."""
-    with collect_warnings() as messages:
-        selection = select_margin(x, candidates, method=method)
-    for candidate in selection.candidates:
-        if candidate.fit is None and candidate.note in messages:
-            warn(candidate.note)
-    return selection
+def _select(
+    estimator: Estimator, records: Records, j: int, pooled: dict[str, Array], candidates: Any
+) -> MarginSelection:
+    """The pooled events' choice among the families whose growth curve is sound, if any is."""
+    method = estimator.margin_methods[j]
+    with collect_warnings() as messages:  # they are about fits that only serve to rank families
+        first = selection = select_margin(pooled, candidates, method=method)
+    unfitted = [row for row in first.candidates if row.fit is None]
+    for row in unfitted:
+        if row.note in messages:  # a plugin has failed
+            warn(row.note)
+    refused: list[Candidate] = []
+    with collect_warnings():
+        while note := _objection(estimator.with_margin(j, type(selection.model)), records, j):
+            refused.append(attrs.evolve(selection.candidates[0], status="set aside", note=note))
+            rest = [type(row.fit.model) for row in selection.candidates[1:] if row.fit]
+            if not rest:
+                return first
+            selection = select_margin(pooled, rest, method=method)
+    if not refused:
+        return first
+    reason = " ".join([selection.reason, *(row.note for row in refused)])
+    return MarginSelection(selection.fit, reason, (*selection.candidates, *refused, *unfitted))
+
+
+def _objection(estimator: Estimator, records: Records, j: int) -> str:
+    try:
+        law = growth_margin(estimator, records, j)
+    except FitError as error:
+        return str(error)
+    short = _too_short(law, records, j, estimator.scale)
+    return short and f"The {law.name} growth curve {short}."

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.special import ndtri
+from support import real_data
 
 import mvplug as mv
 from mvplug.regional.concurrence import Concurrence, average_correlation
@@ -221,3 +222,15 @@ def test_the_assessment_compares_the_other_gauges_with_each_own_fit(region, attr
         expected = law.univariate_quantiles(20) / own.univariate_quantiles(20) - 1
         assert_allclose([row.peak_error, row.volume_error], expected, atol=1e-9)
         assert row.curve_l1 == pytest.approx(curve_errors(law, own, 0.95).l1[0], abs=1e-6)
+
+
+def test_a_family_is_not_chosen_if_its_growth_curve_excludes_observed_floods():
+    """The log-Pearson law suits the logarithms, but matched to the L-moments it is bounded."""
+    table = mv.extract_events(
+        mv.read_flows(real_data("saguenay/daily")), method="threshold", quantile=0.97
+    )
+    region = mv.Region.from_table(table.to_frame(), ["volume"])
+    assert mv.select_margin(region.pooled()).fit.family == "log-pearson3"
+    fit = region.fit()
+    assert fit.growth.margins["volume"].support()[1] > region.pooled().max()
+    assert "log-pearson3 growth curve ends at" in fit.margins["volume"].reason
