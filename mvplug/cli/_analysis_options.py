@@ -9,6 +9,23 @@ import click
 from mvplug.cli._plugin_options import Command, plugin_option, weight_options
 
 
+# An option that is not named here stands under the same heading as the one before it.
+_HEADINGS = {
+    "columns": "Design events",
+    "margins": "Model",
+    "interarrival": "Model",
+    "level": "Uncertainty",
+    "tests": "Uncertainty",
+    "as_json": "Output",
+    "help": "Output",
+    "attributes": "Ungauged sites",
+    "exclude": "Region",
+    "scheduler": "Many gauges",
+    "method": "Events from daily flows",
+    "unit": "Reading files",
+}
+
+
 class Listed(click.ParamType):
     """Values with commas between."""
 
@@ -105,6 +122,7 @@ _OPTIONS: list[Callable[[Command], Command]] = [
         show_default=True,
         help="mpl, itau or irho.",
     ),
+    plugin_option,
     click.option("--level", default=0.9, show_default=True, help="Confidence of the intervals."),
     click.option(
         "--intervals/--no-intervals", default=True, help="Give intervals.  [default: intervals]"
@@ -129,8 +147,23 @@ _OPTIONS: list[Callable[[Command], Command]] = [
     ),
     click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text."),
     click.option("--out", metavar="DIR", help="Write report.html, the tables and the model here."),
-    plugin_option,
+    click.option("--note", metavar="TEXT", help="A line under the title, such as the project."),
 ]
+
+
+class AnalysisCommand(click.Command):
+    """Lists its many options under headings, in the help."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        heading = "Options"
+        for parameter in self.get_params(ctx):
+            if record := isinstance(parameter, click.Option) and parameter.get_help_record(ctx):
+                heading = _HEADINGS.get(parameter.name or "", heading)
+                groups.setdefault(heading, []).append(record)
+        for heading, records in groups.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
 
 
 def analysis_options(command: Command) -> Command:

@@ -1,15 +1,31 @@
 """Handing an analysis over: as text or JSON, and as a folder."""
 
+import os
+import shlex
 from typing import Any
 
 import click
 
+from mvplug._base.errors import MvplugError
 
-def present(analysis: Any, *, as_json: bool, out: str | None) -> None:
-    """Print the analysis."""
+ARGUMENTS = "mvplug.arguments"  # the key, in a context's `meta`, of the words that were typed
+
+
+def present(analysis: Any, *, as_json: bool, out: str | None, note: str | None) -> None:
+    """Write the report before printing, so that a pipe that closes early does not cost it."""
     from mvplug.report.formats import json_text
-    from mvplug.report.site import site_outline
     from mvplug.report.text import as_text
+    from mvplug.report.writing import outline_of, write_report
 
-    text = json_text(analysis.to_dict()) if as_json else as_text(site_outline(analysis))
+    text = json_text(analysis.to_dict()) if as_json else as_text(outline_of(analysis, note))
+    report = None
+    if out is not None:
+        command = shlex.join(["mvplug", *click.get_current_context().meta[ARGUMENTS]])
+        try:
+            report = write_report(analysis, out, note=note, command=command)
+        except MvplugError:
+            click.echo(text, nl=False)
+            raise
     click.echo(text, nl=False)
+    if report is not None:
+        click.echo("\n" * (not as_json) + f"Report: {os.path.abspath(report)}", err=as_json)

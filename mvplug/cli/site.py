@@ -1,16 +1,17 @@
 """`mvplug site`: from one gauge's record to design events."""
 
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import click
 
-from mvplug.cli._analysis_options import analysis_options
+from mvplug.cli._analysis_options import AnalysisCommand, analysis_options
+from mvplug.cli._batch import batch_options, run_batch
 from mvplug.cli._input_options import input_options
 from mvplug.cli._present import present
 
 
-@click.command("site")
+@click.command("site", cls=AnalysisCommand)
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @analysis_options
 @click.option("--tests/--no-tests", default=True, help="Test every family.  [default: tests]")
@@ -20,6 +21,7 @@ from mvplug.cli._present import present
     metavar="YEARS",
     help="Mean time between events.  [default: what the input says, or else 1]",
 )
+@batch_options
 @input_options
 def command(
     files: tuple[str, ...],
@@ -28,6 +30,9 @@ def command(
     workers: int,
     as_json: bool,
     out: str | None,
+    note: str | None,
+    scheduler: str | None,
+    checkpoint: str | None,
     **keywords: Any,
 ) -> None:
     """Design events at a gauge, with their uncertainty.
@@ -40,7 +45,7 @@ def command(
       mvplug site floods.csv --columns Q,V -T 10,100
       mvplug site flows.csv --days 30 --season 03-01:07-31 --out report
     """
-    from mvplug._base.errors import InputError, collect_warnings
+    from mvplug._base.errors import InputError, collect_warnings, warn
     from mvplug.analysis.site import SiteSettings, analyse_loaded
     from mvplug.records.inputs import walk_gauges
     from mvplug.records.loaded import Failure
@@ -49,9 +54,16 @@ def command(
     gauges = walk_gauges(files, columns, options)
     with collect_warnings() as messages:
         first = list(islice(gauges, 2))
-    if len(first) > 1:
-        raise InputError("The input holds several gauges.")
-    if isinstance(first[0], Failure):
+    if len(first) != 1 or scheduler is not None or checkpoint is not None:
+        if note is not None:
+            warn("--note is for one gauge's report, so it is not used.")
+        batch: dict[str, Any] = {"scheduler": scheduler, "checkpoint": checkpoint, "out": out}
+        gauges = chain(first, gauges)
+        run_batch(
+            gauges, settings, options, workers=workers, as_json=as_json, earlier=messages, **batch
+        )
+    elif isinstance(first[0], Failure):
         raise InputError(str(first[0]))
-    analysis = analyse_loaded(first[0], settings, options, workers=workers, earlier=messages)
-    present(analysis, as_json=as_json, out=out)
+    else:
+        analysis = analyse_loaded(first[0], settings, options, workers=workers, earlier=messages)
+        present(analysis, as_json=as_json, out=out, note=note)

@@ -59,6 +59,13 @@ class Table:
     grouped: int = 0
     marked: Sequence[int] = ()
 
+    def interval_widths(self) -> list[int]:
+        """The room, in digits, that each column's intervals need for its values to line up."""
+        return [
+            max((len(c.low + c.high) + 4 for c in column if isinstance(c, Estimate)), default=0)
+            for column in zip(*self.rows, strict=True)
+        ]
+
     def shown_rows(self) -> list[list[Cell]]:
         """The rows with the repeats left blank."""
         return [
@@ -72,12 +79,12 @@ class Table:
 
 @attrs.frozen
 class Picture:
-    """Plots side by side, each a function of its axes. `height` is that of one row, in inches."""
+    """Plots side by side, each a function of the keyword `ax`. `height` is a row's, in inches."""
 
     caption: str
-    panels: Sequence[Callable[[Any], Any]]
+    panels: Sequence[Callable[..., Any]]
     height: float = 3.2
-    columns: int = 2
+    columns: int = 1
     projection: str | None = None
 
 
@@ -90,10 +97,12 @@ def _as_blocks(blocks: Iterable[Block]) -> tuple[Block, ...]:
 
 @attrs.frozen
 class Section:
-    """A titled run of blocks."""
+    """A titled run of blocks. A `bulky` one comes early in a terminal, and scrolls on a screen."""
 
     title: str
     blocks: tuple[Block, ...] = attrs.field(converter=_as_blocks)
+    bulky: bool = False
+    page_only: bool = False
 
 
 @attrs.frozen
@@ -105,3 +114,4 @@ class Outline:
     answer: Sequence[Section]
     warnings: Sequence[str]
     evidence: Sequence[Section]
+    note: str | None = None

@@ -1,6 +1,7 @@
 """What the outlines of a site and of a region share: the meanings, the margins and the copula."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from mvplug.analysis.plain import plain, records
@@ -8,7 +9,9 @@ from mvplug.copulas.selection import CopulaSelection
 from mvplug.joint.kinds import KINDS
 from mvplug.margins.selection import MarginSelection
 from mvplug.report import wording as say
-from mvplug.report.blocks import Block, Bullets, Facts, Heading, Table, Text
+from mvplug.report.blocks import Block, Bullets, Cell, Facts, Heading, Table, Text
+
+Entry = Mapping[str, Any]
 
 ALONE = "Each alone"
 _MARGIN_TESTS = {"ks_p": "KS p", "ad_p": "AD p", "chi2_p": "Chi2 p"}
@@ -16,6 +19,57 @@ _WEIGHTS = {
     "most-likely": "the most likely one",
     "component-wise-excess": "the one most often exceeded in all its variables at once",
 }
+
+
+def distinct_kinds(events: Sequence[Any], options: Entry) -> list[Any]:
+    """With one variable all kinds are the same, so only the first is kept."""
+    several = len(options["columns"]) > 1
+    return [event for event in events if several or event["kind"] == options["kinds"][0]]
+
+
+def events_table(
+    events: Sequence[Entry],
+    names: Sequence[str],
+    labels: Sequence[str],
+    alone: Sequence[Entry] = (),
+) -> Table:
+    """Design events by return period, each group followed by the quantiles `alone`."""
+    rows: list[list[Cell]] = []
+    for period, group in groupby(events, lambda event: event["return_period"]):
+        for event in group:
+            kind = say.kind_label(event["kind"]) + event.get("remarks", "")
+            rows.append([say.years(period), kind, *say.estimates(event, names)])
+        if own := [q for q in alone if q["return_period"] == period]:
+            cells = (say.estimate(q["value"], q["low"], q["high"]) for q in own)
+            rows.append([say.years(period), ALONE, *cells])
+    return _by_period(labels, rows)
+
+
+def spread(
+    events: Sequence[Entry], others: Sequence[Entry], count: int, labels: Sequence[str], what: str
+) -> Iterator[Block]:
+    """The range of each event over the points that `count` other models give it."""
+    if not count:
+        return
+    rows: list[list[Cell]] = []
+    for event in events:
+        case = event["return_period"], event["kind"]
+        points = [e["point"] for e in (event, *others) if (e["return_period"], e["kind"]) == case]
+        rows.append([say.years(case[0]), say.kind_label(case[1])])
+        for name, chosen in event["point"].items():
+            values = [point[name] for point in points if point[name] is not None]
+            rows[-1].append(" to ".join(say.number(end(values), like=chosen) for end in (min, max)))
+    yield Text(
+        f"The lowest and highest {what} over the chosen model and {say.counted(count, 'other')} "
+        "that the data also allow, with one family changed at a time."
+    )
+    yield _by_period(labels, rows)
+
+
+def _by_period(labels: Sequence[str], rows: Sequence[list[Cell]]) -> Table:
+    if len(labels) == 1:
+        return Table(["T (years)", *labels], [[row[0], row[2]] for row in rows], ">>")
+    return Table(["T (years)", "Kind", *labels], rows, "><" + ">" * len(labels), keys=2, grouped=1)
 
 
 def meanings(options: Mapping[str, Any], *, alone: bool) -> Iterator[Block]:
@@ -66,7 +120,7 @@ def margin_choice(
             say.fixed(row["aic"], 1),
             say.fixed(row["bic"], 1),
             *(say.pvalue(row[key]) for key in tests),
-            *(column.get(row["family"], say.MISSING) for column in more.values()),
+            *(column[row["family"]] for column in more.values()),
             say.number(row["q100"]),
         ]
         for row in rows
@@ -92,7 +146,7 @@ def copula_choice(
             say.fixed(row["aic"], 1),
             say.fixed(row["bic"], 1),
             *([say.fixed(row["statistic"], 4), say.pvalue(row["pvalue"])] if tested else []),
-            *(column.get(row["family"], say.MISSING) for column in more.values()),
+            *(column[row["family"]] for column in more.values()),
             say.parameters(row["params"]) + " (at a bound)" * row["at_bound"],
         ]
         for i, row in enumerate(rows)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mvplug.analysis.site_result import SiteAnalysis
-from mvplug.report import models
+from mvplug.report import models, pictures
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Bullets, Estimate, Heading, Outline, Section, Table, Text
 
@@ -15,13 +15,15 @@ def site_outline(analysis: SiteAnalysis) -> Outline:
     """What there is to say about one gauge."""
     data = analysis.to_dict()
     answer = [
-        Section("Design events", _design_events(data)),
+        Section("Design events", [*_design_events(data), *pictures.answer(analysis)]),
         Section("Under other acceptable models", _spread(data)),
     ]
     evidence = [
-        Section("The record", _record(data)),
+        Section("The record", [*pictures.record(analysis), *_record(data)]),
+        Section("Events that share a return period", pictures.layers(analysis), page_only=True),
         Section("Margins", _margins(analysis, data)),
         Section("Dependence", _dependence(analysis, data)),
+        Section("Parameters", _parameters(data), page_only=True),
     ]
     return Outline(
         f"Design events at {analysis.site}",
@@ -47,47 +49,23 @@ def _summary(analysis: SiteAnalysis, data: Data) -> str:
 
 
 def _design_events(data: Data) -> Iterator[Block]:
-    names, rows = data["variables"], []
-    several = len(names) > 1
-    for period in data["options"]["return_periods"]:
-        for event in data["design_events"] if several else ():
-            if event["return_period"] == period:
-                remarks = ", tied" * event["tied"] + ", at an end" * event["at_end"]
-                kind = say.kind_label(event["kind"]) + remarks
-                rows.append([say.years(period), kind, *say.estimates(event, names)])
-        alone = [q for q in data["univariate_quantiles"] if q["return_period"] == period]
-        cells = [say.estimate(q["value"], q["low"], q["high"]) for q in alone]
-        rows.append([say.years(period), *[models.ALONE] * several, *cells])
-    keys = ["T (years)", *["Kind"] * several]
-    align = ">" + "<" * several + ">" * len(names)
-    yield Table([*keys, *_labels(data)], rows, align, keys=len(keys), grouped=1)
+    names = data["variables"]
+    events = [
+        event | {"remarks": ", tied" * event["tied"] + ", at an end" * event["at_end"]}
+        for event in models.distinct_kinds(data["design_events"], data["options"])
+    ]
+    alone = data["univariate_quantiles"] if len(names) > 1 else ()
+    yield models.events_table(events, names, _labels(data), alone)
     yield from models.meanings(data["options"], alone=True)
     yield models.uncertainty(data["uncertainty"], data["design_events"])
 
 
 def _spread(data: Data) -> Iterator[Block]:
-    names, rows = data["variables"], []
-    kinds = data["options"]["kinds"][: None if len(names) > 1 else 1]
     others = {(e["changed"], e["family"]) for e in data["sensitivity"] if e["changed"] != "nothing"}
-    if not others:
-        return
-    for event in (event for event in data["design_events"] if event["kind"] in kinds):
-        case = event["return_period"], event["kind"]
-        points = [
-            e["point"] for e in data["sensitivity"] if (e["return_period"], e["kind"]) == case
-        ]
-        cells = []
-        for name in names:
-            values, like = [p[name] for p in points if p[name] is not None], event["point"][name]
-            cells.append(" to ".join(say.number(end(values), like=like) for end in (min, max)))
-        rows.append([say.years(case[0]), *[say.kind_label(case[1])] * (len(names) > 1), *cells])
-    yield Text(
-        f"The lowest and highest design values over {say.counted(len(others), 'other model')} "
-        "that the data also allow, with one family changed at a time."
+    events = models.distinct_kinds(data["design_events"], data["options"])
+    yield from models.spread(
+        events, data["sensitivity"], len(others), _labels(data), "design values"
     )
-    keys = ["T (years)", *["Kind"] * (len(names) > 1)]
-    align = ">" + "<" * (len(names) > 1) + ">" * len(names)
-    yield Table([*keys, *_labels(data)], rows, align, keys=len(keys), grouped=1)
 
 
 def _record(data: Data) -> Iterator[Block]:
@@ -122,6 +100,7 @@ def _margins(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
         "The law of each variable on its own. A lower AIC or BIC is better, and '1 in 100' is the "
         f"value that one event in 100 exceeds.{tests * data['options']['tests']}"
     )
+    yield from pictures.return_levels(analysis)
     for name, selection in analysis.fit.margins.items():
         method = say.method_label(selection.fit.method)
         fitted = f"by {method} ({say.parameters(selection.model.params)})"
@@ -138,6 +117,17 @@ def _dependence(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
             f"p = {test['pvalue']:.2g}. Sn is the Cramer-von Mises distance from the data to a "
             "copula, and a small p-value speaks against that family."
         )
+    yield pictures.dependence(analysis)
     copula = data["copula"]
     yield Heading(f"Copula: {copula['label']}, by {say.method_label(copula['method'])}")
     yield from models.copula_choice(analysis.fit.copula)
+
+
+def _parameters(data: Data) -> Iterator[Block]:
+    rows = [
+        [p["part"], p["family"], p["parameter"], say.estimate(p["estimate"], p["low"], p["high"])]
+        for p in data["parameters"]
+    ]
+    yield Table(["Part", "Family", "Parameter", "Estimate"], rows, "<<<>", keys=3, grouped=2)
+    if any(p["parameter"] == "k" for p in data["parameters"]):
+        yield Text("The shape k has Hosking's sign: below 0, the upper tail is heavy.", "note")

@@ -21,19 +21,21 @@ from mvplug.report.blocks import (
 
 WIDTH = 100
 _INDENT = "  "
-_GAP = "   "
+_GAP = "  "
 _WIDEST_CELL = 44
 
 
 def as_text(outline: Outline) -> str:
     """The evidence, then the answer, then the warnings. Pictures are left out."""
-    sections = [*outline.evidence, *outline.answer]
+    sections = [*outline.evidence, *sorted(outline.answer, key=lambda section: not section.bulky)]
     if outline.warnings:
         sections.append(Section("Warnings", [Bullets(outline.warnings)]))
     parts = [_underlined(outline.title, "="), _wrapped(outline.summary)]
+    if outline.note:
+        parts.insert(1, _wrapped(outline.note))
     for section in sections:
-        parts.append(["", *_underlined(section.title, "-")])
-        parts += filter(None, map(block_lines, section.blocks))
+        if not section.page_only and (blocks := [*filter(None, map(block_lines, section.blocks))]):
+            parts += [["", *_underlined(section.title, "-")], *blocks]
     return "\n\n".join("\n".join(line.rstrip() for line in part) for part in parts) + "\n"
 
 
@@ -96,7 +98,7 @@ def _aligned(cells: Sequence[Cell]) -> list[list[str]]:
     value, low, high = (max((len(cell[i]) for cell in found), default=0) for i in range(3))
 
     def line(cell: Estimate) -> str:
-        interval = f"  ({cell.low:>{low}} to {cell.high:>{high}})" if low else ""
+        interval = f" ({cell.low:>{low}} to {cell.high:>{high}})" if low else ""
         return f"{cell.value:>{value}}{interval if cell.low else ' ' * len(interval)}"
 
     return [[line(c)] if isinstance(c, Estimate) else _broken(c, _WIDEST_CELL) for c in cells]
@@ -105,6 +107,8 @@ def _aligned(cells: Sequence[Cell]) -> list[list[str]]:
 def _table(table: Table) -> list[str]:
     columns = [_aligned(cells) for cells in zip(table.headers, *table.shown_rows(), strict=True)]
     widths = [max(_columns(line) for cell in column for line in cell) for column in columns]
+    roomy = len(_INDENT) + sum(widths) + 2 * len(_GAP) * (len(widths) - 1) <= WIDTH
+    gap = _GAP * (1 + roomy)
     lines: list[str] = []
     for chosen in _pages(widths, table.keys):
         lines += [""] * bool(lines)
@@ -112,10 +116,10 @@ def _table(table: Table) -> list[str]:
             for pieces in zip_longest(*(columns[j][i] for j in chosen), fillvalue=""):
                 cells = zip(pieces, chosen, strict=True)
                 lines.append(
-                    _INDENT + _GAP.join(_pad(x, widths[j], table.align[j]) for x, j in cells)
+                    _INDENT + gap.join(_pad(x, widths[j], table.align[j]) for x, j in cells)
                 )
             if i == 0:
-                lines.append(_INDENT + _GAP.join("-" * widths[j] for j in chosen))
+                lines.append(_INDENT + gap.join("-" * widths[j] for j in chosen))
     return lines
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mvplug._base.labels import kind_label as kind_label
+from mvplug._base.labels import labels as labels
 from mvplug.report.blocks import Estimate
 
 MISSING = "-"
-_KINDS = {"or": "OR", "and": "AND", "kendall": "Kendall", "survival-kendall": "Survival Kendall"}
 _METHODS = {
     "lmoments": "L-moments",
     "ml": "maximum likelihood",
@@ -57,9 +58,8 @@ def years(period: float) -> str:
 
 def estimate(value: float | None, low: float | None, high: float | None) -> Estimate:
     """A value and its interval, to the same decimals."""
-    if low is None or high is None:
-        return Estimate(number(value))
-    return Estimate(number(value), number(low, like=value), number(high, like=value))
+    sides = [value] if low is None or high is None else [value, low, high]
+    return Estimate(*(number(side, like=value) for side in sides))
 
 
 def estimates(entry: Mapping[str, Any], names: Sequence[str], key: str = "point") -> list[Estimate]:
@@ -80,16 +80,6 @@ def parameters(params: Mapping[str, Any]) -> str:
         )
         shown.append(f"{name} = {text}")
     return ", ".join(shown)
-
-
-def labels(names: Sequence[str], units: Mapping[str, str]) -> list[str]:
-    """The variables with their units."""
-    return [f"{name} ({units[name]})" if units.get(name) else name for name in names]
-
-
-def kind_label(kind: str) -> str:
-    """A kind of return period."""
-    return _KINDS.get(kind, kind)
 
 
 def method_label(method: str) -> str:

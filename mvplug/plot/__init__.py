@@ -1,0 +1,24 @@
+"""Plots. Each function draws on `ax`, or on new axes, and returns the axes."""
+
+from mvplug.plot.dependence import kendall_function, rank_scatter
+from mvplug.plot.flows import hydrograph
+from mvplug.plot.layers import design_events, quantile_curve
+from mvplug.plot.levels import growth_curve, return_levels
+from mvplug.plot.regions import discordancy, heterogeneity, index_floods, lmoment_ratios
+from mvplug.plot.weights import critical_surface, weight_along_curve
+
+__all__ = [
+    "critical_surface",
+    "design_events",
+    "discordancy",
+    "growth_curve",
+    "heterogeneity",
+    "hydrograph",
+    "index_floods",
+    "kendall_function",
+    "lmoment_ratios",
+    "quantile_curve",
+    "rank_scatter",
+    "return_levels",
+    "weight_along_curve",
+]

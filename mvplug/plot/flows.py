@@ -1,0 +1,96 @@
+"""Flows through time."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mvplug._base.checks import check_choice
+from mvplug._base.errors import InputError
+from mvplug._base.labels import labels
+from mvplug.analysis.site_result import SiteAnalysis
+from mvplug.plot import style
+from mvplug.records.results import Events
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHADED_YEARS = 8  # over a longer span an event is too narrow to shade
+
+
+def hydrograph(
+    flows: Any,
+    events: Any = None,
+    *,
+    site: str | None = None,
+    start: Any = None,
+    end: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A gauge's flows from `start` to `end`, with its events marked. Gaps stay open.
+
+    `flows` and `events` are from `read_flows` and `extract_events`; the analysis of a site made
+    from daily records holds both. Over a few years at most, each event's days are shaded.
+    """
+    from matplotlib import dates
+
+    if isinstance(flows, SiteAnalysis):
+        flows, events = flows.loaded.flows, flows.loaded.table if events is None else events
+    if not {"site", "date", "flow"} <= set(getattr(flows, "columns", ())):
+        raise InputError("A hydrograph needs flows, as read_flows gives them.")
+    sites = list(flows["site"].unique())
+    if site is None and len(sites) > 1:
+        raise InputError(f"The flows are of {len(sites)} gauges. Choose one with site=.")
+    site = sites[0] if site is None else check_choice(site, sites, "site")
+    record = _between(flows[flows["site"] == site], start, end)
+    if record.empty:
+        raise InputError(f"{site} has no flows from {start} to {end}. Choose other dates.")
+    days, values = _with_gaps(record["date"].to_numpy(), record["flow"].to_numpy())
+    ax, long = style.axes(ax), days[-1] - days[0] > np.timedelta64(366 * _SHADED_YEARS, "D")
+    ax.plot(days, values, color=style.BLUE, lw=0.5 if long else 1.1, rasterized=bool(long))
+    if events is not None:
+        table = events.to_frame() if isinstance(events, Events) else events
+        if "date" not in getattr(table, "columns", ()):
+            raise InputError("The events need dates, as extract_events gives them.")
+        if "site" in table and site in set(table["site"]):
+            table = table[table["site"] == site]
+        elif "peak" in table and "site" in table:  # paired events belong to neither gauge alone
+            table = table[:0]
+        _mark(ax, _between(table, days[0], days[-1]), days, values, shade=not long)
+    locator = dates.AutoDateLocator(maxticks=10)
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    ax.margins(x=0.01, y=0.08)
+    ax.set_ylim(bottom=np.nanmin([0, *values]))
+    names = ["Date", *labels(["Flow"], {"Flow": flows.attrs.get("unit")})]
+    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 2, "borderaxespad": 0.1}
+    return style.finish(ax, names, site, **above)
+
+
+def _between(table: Any, start: Any, end: Any) -> Any:
+    import pandas as pd
+
+    try:
+        first, last = (None if day is None else pd.Timestamp(str(day)) for day in (start, end))
+    except ValueError:
+        raise InputError(f"Write start and end as 1996-07-20, not {start!r} and {end!r}.") from None
+    return table[table["date"].between(first or table["date"].min(), last or table["date"].max())]
+
+
+def _with_gaps(days: Any, values: Any) -> tuple[Any, Any]:
+    """A NaN after each absent stretch's last value, so that no line bridges it."""
+    steps = np.diff(days)
+    gaps = np.flatnonzero(steps > 1.5 * np.median(steps)) if len(steps) else np.array([], int)
+    return np.insert(days, gaps + 1, days[gaps]), np.insert(values, gaps + 1, np.nan)
+
+
+def _mark(ax: Axes, events: Any, days: Any, values: Any, *, shade: bool) -> None:
+    if events.empty:
+        return
+    rows = np.searchsorted(days, events["date"].to_numpy())
+    ax.plot(days[rows], values[rows], "v", color=style.VERMILION, ms=5.5, mew=0, label="Event")
+    if shade and "start" in events:
+        for first, last in zip(events["start"].to_numpy(), events["end"].to_numpy(), strict=True):
+            inside = (days >= first) & (days <= last)
+            look = style.BAND | {"color": "#F3CDB3"}
+            ax.fill_between(days[inside], values[inside], label="Its days", **look)

@@ -1,0 +1,131 @@
+"""Quantile curves and design events in the plane of two variables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.checks import check_number
+from mvplug._base.errors import InputError
+from mvplug._base.labels import kind_label
+from mvplug.joint.curves import Curve
+from mvplug.plot import style
+from mvplug.plot.subject import Subject, as_subject, periods_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_OTHERWISE = "Use return_levels for one variable, or critical_surface for three."
+
+
+def quantile_curve(
+    source: Any,
+    return_period: float | Sequence[float] | None = None,
+    *,
+    kind: str | None = None,
+    curve: Curve | None = None,
+    weight: Any = None,
+    share: float = 0.9,
+    replicates: Any = None,
+    level: float | None = None,
+    simultaneous: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """The curves of one kind of return period, with all their parts, among the observations.
+
+    Each has its proper and naive parts (Chebana and Ouarda 2011), the likely part that holds
+    `share` of its events, its design event, and a band where there are replicates. In place of a
+    return period and a kind, `curve` takes any result of `Joint.quantile_curve`.
+    """
+    subject = as_subject(source, replicates, level)
+    subject.need(2, "A quantile curve", _OTHERWISE)
+    if (return_period is None, kind is None) != (curve is not None,) * 2:
+        raise InputError("Give a return period and its kind, or else a curve.")
+    ax = _with_observations(ax, subject)
+    if curve is not None:
+        _parts(ax, curve, share)
+        sides = (f"{x} {side}" for x, side in zip(curve.joint.names, curve.event, strict=True))
+        title = f"P({f' {curve.combine} '.join(sides)}) = {curve.level:.10g}"
+        return style.finish(ax, subject.labels, title, loc="best")
+    assert kind is not None
+    for period in periods_of(return_period):
+        layer = subject.joint.critical_layer(period, kind=kind, size=80)
+        _parts(ax, layer, share)
+        if subject.replicates is not None:
+            band = subject.replicates.curve_band(
+                period, kind=kind, level=subject.level, simultaneous=simultaneous
+            )
+            name = f"{100 * band.level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
+            outline = np.concatenate([band.inner, band.outer[::-1]])
+            ax.fill(*outline.T, label=name, **style.BAND | {"alpha": 0.8})
+        point = subject.event(period, kind, weight)[0]
+        _marker(ax, point, style.VERMILION, "D", "Design event")
+        ax.annotate(f"{period:.10g} years", point, (6, 6), textcoords="offset points", size="small")
+    return style.finish(ax, subject.labels, f"{kind_label(kind)} return period", **_BESIDE)
+
+
+def design_events(
+    source: Any,
+    return_period: float,
+    *,
+    kinds: Sequence[str] | None = None,
+    weight: Any = None,
+    replicates: Any = None,
+    level: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One return period by several kinds: each curve, and its design event with intervals."""
+    subject = as_subject(source, replicates, level)
+    subject.need(2, "A plot of design events", _OTHERWISE)
+    period = check_number(return_period, "The return period")
+    if kinds is None:
+        kinds = list(dict.fromkeys(kind for _, kind in subject.events)) or ["or", "and", "kendall"]
+    ax, keys, bars = _with_observations(ax, subject), {}, False
+    distinct = dict.fromkeys([kinds] if isinstance(kinds, str) else kinds)
+    for kind, (colour, dashes, marker) in zip(distinct, style.SERIES, strict=False):
+        layer = subject.joint.critical_layer(period, kind=kind, size=80)
+        (line,) = ax.plot(*layer.points.T, color=colour, ls=dashes, lw=1.5, label=kind_label(kind))
+        point, low, high = subject.event(period, kind, weight)
+        if low is not None:
+            look = {"color": colour, "lw": 0.9, "ms": 6, "zorder": 3}
+            ax.plot([low[0], high[0]], [point[1]] * 2, marker="|", **look)
+            ax.plot([point[0]] * 2, [low[1], high[1]], marker="_", **look)
+            bars = True
+        keys[line.get_label()] = _marker(ax, point, colour, marker, "")
+    alone = subject.joint.univariate_quantiles(period)
+    dotted = {"color": style.GREY, "lw": 0.8, "ls": style.DASHES[3], "zorder": 1}
+    ax.axvline(alone[0], label="Each variable alone", **dotted)
+    ax.axhline(alone[1], **dotted)
+    title = f"{period:.10g}-year design events" + f", {100 * subject.level:g}% intervals" * bars
+    style.finish(ax, subject.labels, title, **_BESIDE)
+    for handle in ax.get_legend().legend_handles:
+        if key := keys.get(handle.get_label()):
+            handle.set(marker=key.get_marker(), markersize=7, markeredgecolor="white")
+    return ax
+
+
+_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+
+
+def _with_observations(ax: Axes | None, subject: Subject) -> Any:
+    ax = style.axes(ax)
+    if subject.data is not None:
+        style.observations(ax, subject.data[:, 0], subject.data[:, 1], subject.data_label)
+    return ax
+
+
+def _parts(ax: Axes, curve: Curve, share: float) -> None:
+    from matplotlib.lines import Line2D
+
+    ax.plot(*curve.points.T, color=style.BLUE, lw=1.3, zorder=2.5, label="Proper part")
+    for part in curve.naive:  # they run on for ever, so they must not set the limits
+        ax.add_artist(Line2D(*part.T, color=style.BLUE, lw=1, ls=(0, (2, 2)), label="Naive parts"))
+    likely, name = curve.likely_part(share, size=60), f"Likely part ({100 * share:g}%)"
+    ax.plot(*likely.T, color=style.BLUE, lw=3.6, solid_capstyle="butt", zorder=2.5, label=name)
+
+
+def _marker(ax: Axes, point: Array, colour: str, marker: str, label: str) -> Any:
+    return ax.plot(*point, marker, color=colour, ms=8, mec="white", zorder=4, label=label)[0]

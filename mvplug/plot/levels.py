@@ -1,0 +1,86 @@
+"""One variable against its return period."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.checks import check_number
+from mvplug.margins.fitting import plotting_positions
+from mvplug.plot import style
+from mvplug.plot.subject import Subject, as_subject, expect
+from mvplug.regional.fit import RegionalFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHORTEST = 1.02  # in mean times between events
+
+
+def return_levels(
+    source: Any,
+    variable: str | None = None,
+    *,
+    longest: float = 200,
+    replicates: Any = None,
+    level: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A variable's T-year value up to `longest` years, with a pointwise band and the observations.
+
+    The observations stand at the plotting positions of Cunnane (1978).
+    """
+    subject = as_subject(source, replicates, level)
+    column, ax = subject.column(variable), style.axes(ax)
+    if subject.data is not None:
+        periods, values = _positions(subject.data[:, column], subject.joint.interarrival)
+        style.observations(ax, periods, values, subject.data_label)
+        longest = max(check_number(longest, "longest"), periods[-1])
+    return _fitted(ax, subject, column, longest, "Fitted")
+
+
+def growth_curve(
+    source: Any,
+    variable: str | None = None,
+    *,
+    longest: float = 200,
+    replicates: Any = None,
+    level: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A region's growth curve and its band, over each gauge's events divided by its index flood."""
+    fit = expect(getattr(source, "fit", source), RegionalFit, "Region.fit or analyse_region")
+    subject = as_subject(source, replicates, level)
+    column, ax = subject.column(variable), style.axes(ax)
+    many = sum(fit.region.lengths.values()) > 4 * style.MANY_POINTS
+    for site in fit.region.sites:
+        scaled = fit.region.values(site)[:, column] / fit.index[site][column]
+        periods, values = _positions(scaled, fit.at(site).interarrival)
+        look = {"color": style.GREY, "linewidth": 0.5, "alpha": 0.55, "rasterized": many}
+        ax.plot(periods, values, label="Each gauge's record", **look)
+        longest = max(check_number(longest, "longest"), periods[-1])
+    return _fitted(ax, subject, column, longest, "Regional")
+
+
+def _positions(values: Array, interarrival: float) -> tuple[Array, Array]:
+    return interarrival / (1 - plotting_positions(len(values))), np.sort(values)
+
+
+def _fitted(ax: Axes, subject: Subject, column: int, longest: float, label: str) -> Axes:
+    joint = subject.joint
+    last = check_number(longest, "longest", above=2 * joint.interarrival) / joint.interarrival
+    periods = joint.interarrival * (1 + np.geomspace(_SHORTEST - 1, last - 1, 60))
+    family = joint.margins[joint.names[column]].name
+    values = joint.univariate_quantiles(periods)[:, column]
+    ax.plot(periods, values, color=style.BLUE, linewidth=1.8, zorder=3, label=f"{label} {family}")
+    if subject.replicates is not None:
+        band = subject.replicates.quantile_interval(periods, level=subject.level)
+        name = f"{100 * subject.level:g}% pointwise band"
+        ax.fill_between(
+            periods, band.low[:, column], band.high[:, column], label=name, **style.BAND
+        )
+    ax.set_xscale("log")
+    style.plain_log_ticks(ax.xaxis, np.log10(last))
+    return style.finish(ax, ["Return period (years)", subject.labels[column]], loc="upper left")

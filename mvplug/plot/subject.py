@@ -1,0 +1,152 @@
+"""What a plot needs from a joint law, a fit or a whole analysis, whichever it is given."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.checks import as_numbers, check_choice
+from mvplug._base.errors import InputError
+from mvplug._base.labels import labels
+from mvplug.analysis.region_result import RegionAnalysis
+from mvplug.analysis.site_result import SiteAnalysis
+from mvplug.joint.fitting import JointFit
+from mvplug.joint.law import Joint
+from mvplug.joint.replicates import Replicates
+from mvplug.regional.fit import RegionalFit
+from mvplug.registry import catalogue
+from mvplug.registry.criteria import Weight
+
+T = TypeVar("T")
+
+
+@attrs.frozen(eq=False)
+class Subject:
+    """A joint law with whatever is known beside it. `events` holds an analysis's design events,
+    as {(return period, kind): (point, low, high)}."""
+
+    joint: Joint
+    labels: list[str]
+    data: Array | None = None
+    data_label: str = "Observed"
+    replicates: Replicates | None = None
+    level: float = 0.9
+    events: dict[tuple[float, str], tuple[Array, Any, Any]] = attrs.field(factory=dict)
+    _weight: tuple[str, dict[str, Any]] = attrs.field(factory=lambda: ("mvplug:most-likely", {}))
+
+    def weight(self, given: Any) -> Weight:
+        """The weight given, or else the analysis's own."""
+        if given is not None:
+            return catalogue.weight(given)
+        name, options = self._weight
+        try:
+            return catalogue.weight(name, **options)
+        except InputError as error:
+            raise InputError(
+                f"The analysis's weight {name!r} cannot be found again by its name. Register it, "
+                "or give it to the plot as weight=."
+            ) from error
+
+    def column(self, variable: str | None) -> int:
+        """The position of a variable; the first by default."""
+        return position(variable, self.joint.names)
+
+    def need(self, count: int, plot: str, remedy: str) -> None:
+        """Refuse a law with another number of variables."""
+        if self.joint.dim != count:
+            raise InputError(f"{plot} needs {count} variables, not {self.joint.dim}. {remedy}")
+
+    def observed(self, plot: str) -> Array:
+        """The events behind the fit."""
+        if self.data is None:
+            raise InputError(f"{plot} needs observations. Give a fit or an analysis, not a Joint.")
+        return self.data
+
+    def event(self, period: float, kind: str, weight: Any) -> tuple[Array, Any, Any]:
+        """An analysis's own design event, which heeds its bounds, unless a weight is given."""
+        if weight is None and (period, kind) in self.events:
+            return self.events[period, kind]
+        search = {"kind": kind, "weight": self.weight(weight)}
+        if self.replicates is None:
+            return self.joint.design_event(period, **search).point, None, None
+        found = self.replicates.design_interval(period, level=self.level, **search)
+        return found.estimate, found.low, found.high
+
+
+def position(variable: str | None, names: Sequence[str]) -> int:
+    """The position of a variable among the names; the first by default."""
+    return 0 if variable is None else names.index(check_choice(variable, names, "variable"))
+
+
+def expect(value: Any, kind: type[T], source: str) -> T:
+    """The value, if it is of the kind that `source` gives."""
+    if not isinstance(value, kind):
+        raise InputError(f"This plot takes the result of {source}, not a {type(value).__name__}.")
+    return value
+
+
+def as_subject(source: Any, replicates: Any = None, level: float | None = None) -> Subject:
+    """`replicates` and `level`, where given, replace an analysis's own."""
+    subject = _subject(source)
+    if replicates is None and level is None:
+        return subject
+    replicates = getattr(replicates, "growth", replicates) or subject.replicates
+    return attrs.evolve(
+        subject,
+        replicates=replicates and expect(replicates, Replicates, "a fit's bootstrap as replicates"),
+        level=subject.level if level is None else level,
+        events={},
+    )
+
+
+def _subject(source: Any) -> Subject:
+    match source:
+        case Joint():
+            return Subject(source, labels(source.names, source.units))
+        case JointFit():
+            return attrs.evolve(_subject(source.model), data=source.data)
+        case RegionalFit():
+            names = [f"{name} / index flood" for name in source.growth.names]
+            pooled = source.region.pooled(scale=source.scale)
+            return Subject(source.growth, names, pooled, "Observed, all gauges")
+        case SiteAnalysis():
+            events = {
+                (row.event.return_period, row.event.kind): (
+                    row.event.point,
+                    row.interval and row.interval.low,
+                    row.interval and row.interval.high,
+                )
+                for row in source.design_events
+            }
+            return _analysed(source, source.replicates, events)
+        case RegionAnalysis():
+            events = {
+                (event.return_period, event.kind): (event.point, event.low, event.high)
+                for event in source.design_events
+                if event.source == "growth" and event.point is not None
+            }
+            return _analysed(source, source.replicates and source.replicates.growth, events)
+    raise InputError(
+        "This plot takes a Joint, or the result of fit_joint, Region.fit, analyse_site or "
+        f"analyse_region, not a {type(source).__name__}."
+    )
+
+
+def _analysed(analysis: Any, replicates: Any, events: Any) -> Subject:
+    return attrs.evolve(
+        _subject(analysis.fit),
+        replicates=replicates,
+        level=analysis.options["level"],
+        events=events,
+        weight=(analysis.options["weight"], analysis.options["weight_options"]),
+    )
+
+
+def periods_of(return_period: Any) -> list[float]:
+    """One return period or several, in increasing order."""
+    periods = np.unique(as_numbers(return_period, "The return period")).tolist()
+    if not periods:
+        raise InputError("Give at least one return period.")
+    return periods

@@ -1,0 +1,82 @@
+"""How a weight varies over a critical layer, which shows how firmly it picks the design event."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.errors import InputError
+from mvplug._base.labels import kind_label
+from mvplug.plot import style
+from mvplug.plot.subject import Subject, as_subject
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def weight_along_curve(
+    source: Any, return_period: float, *, kind: str, weight: Any = None, ax: Axes | None = None
+) -> Axes:
+    """The weight along the proper part of a curve, with the design event marked."""
+    subject = as_subject(source)
+    subject.need(2, "The weight along a curve", "Use critical_surface for three.")
+    points = subject.joint.critical_layer(return_period, kind=kind).points
+    event = subject.event(return_period, kind, weight)[0]
+    values, label = _weights(subject, weight, np.vstack([points, event]))
+    ax = style.axes(ax)
+    ax.plot(points[:, 0], values[:-1], color=style.BLUE, lw=1.8)
+    ax.plot(
+        event[0], values[-1], "D", color=style.VERMILION, ms=8, mec="white", label="Design event"
+    )
+    title = f"Along the {return_period:.10g}-year {kind_label(kind)} curve"
+    return style.finish(ax, [subject.labels[0], label], title, loc="best")
+
+
+def critical_surface(
+    source: Any, return_period: float, *, kind: str, weight: Any = None, ax: Any = None
+) -> Axes:
+    """The critical layer of three variables, coloured by its weight. `ax` must be 3D axes."""
+    from matplotlib.tri import Triangulation
+
+    subject = as_subject(source)
+    subject.need(3, "A critical surface", "Use quantile_curve for two.")
+    if ax is not None and ax.name != "3d":
+        raise InputError("A critical surface needs 3D axes: figure.add_subplot(projection='3d').")
+    layer = subject.joint.critical_layer(return_period, kind=kind, size=1200)
+    assert layer.lattice is not None
+    event = subject.event(return_period, kind, weight)[0]
+    values, label = _weights(subject, weight, layer.points)
+    mesh = Triangulation(
+        layer.lattice[:, 0] + layer.lattice[:, 1] / 2, layer.lattice[:, 1]
+    ).triangles
+    ax = style.axes(ax, "3d")
+    ax.computed_zorder = False
+    x, y, z = layer.points.T
+    surface = ax.plot_trisurf(x, y, z, triangles=mesh, cmap="cividis", lw=0, antialiased=False)
+    surface.set(array=values[mesh].mean(axis=1), rasterized=True)
+    surface.set_clim(np.nanmin(values), np.nanmax(values))
+    look = {"color": style.VERMILION, "ms": 8, "mec": "white", "zorder": 5}
+    ax.plot(*event[:, None], "D", label="Design event", **look)
+    ax.view_init(elev=24, azim=45 if layer.event == ">>>" else -135)
+    ax.set_box_aspect(None, zoom=0.88)
+    ax.locator_params(nbins=5)
+    for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), subject.labels, strict=True):
+        axis.set_label_text(style.shown(name), **style.LITERAL)
+        axis.set_pane_color("white")
+    title = f"The {return_period:.10g}-year {kind_label(kind)} surface"
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+    ax.legend(loc="upper left", fontsize="small", edgecolor="none")
+    ax.figure.colorbar(surface, ax=ax, shrink=0.6, pad=0.06).set_label(label, **style.LITERAL)
+    return ax
+
+
+def _weights(subject: Subject, weight: Any, points: Array) -> tuple[Array, str]:
+    """A weight given as its logarithm is shown against its highest value, so it cannot underflow."""
+    function = subject.weight(weight)
+    scores = function(points, subject.joint)
+    if function.logarithmic:
+        highest = scores[np.isfinite(scores)].max(initial=-np.inf)
+        return np.exp(np.minimum(scores - highest, 0)), f"Relative weight ({function.name})"
+    return np.where(np.isfinite(scores), scores, np.nan), f"Weight ({function.name})"

@@ -1,0 +1,52 @@
+"""An outline as one HTML page that needs no other file, no network and no script."""
+
+import base64
+from typing import Any
+
+from mvplug._base.chunks import report_progress
+from mvplug._base.errors import MvplugError, warn
+from mvplug._base.printable import printable
+from mvplug.report.blocks import Outline, Picture, Section
+from mvplug.report.drawing import as_svg
+
+
+def as_html(outline: Outline, repetition: Section) -> str:
+    """The answer, then the warnings, then the evidence, then how to repeat the run."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mvplug.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    pictures = [
+        block
+        for section in (*outline.answer, *outline.evidence)
+        for block in section.blocks
+        if isinstance(block, Picture)
+    ]
+    drawn = {}
+    for done, picture in enumerate(pictures):
+        report_progress("Drawing", done, len(pictures))
+        drawn[id(picture)] = {"number": done + 1, **_drawn(picture)}
+    report_progress("Drawing", len(pictures), len(pictures))
+    return environment.get_template("report.html").render(
+        outline=outline, repetition=repetition, drawn=lambda picture: drawn[id(picture)]
+    )
+
+
+def _shown(value: Any) -> Any:
+    return printable(value) if type(value) is str else value
+
+
+def _drawn(picture: Picture) -> dict[str, str]:
+    """A plot that cannot be made does not cost the user the report, which says why it is absent."""
+    try:
+        return {"svg": base64.b64encode(as_svg(picture)).decode(), "problem": ""}
+    except MvplugError as error:
+        warn(f"A figure is missing from the report. {error}")
+        return {"svg": "", "problem": str(error)}

@@ -1,0 +1,123 @@
+"""The outline of a regional analysis: its answer here, its evidence in `region_evidence`."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+from mvplug.analysis.region_result import RegionAnalysis
+from mvplug.report import models, pictures
+from mvplug.report import wording as say
+from mvplug.report.blocks import Block, Bullets, Cell, Heading, Outline, Section, Table, Text
+from mvplug.report.region_evidence import evidence
+
+Data = dict[str, Any]
+
+
+def region_outline(analysis: RegionAnalysis) -> Outline:
+    """What there is to say about a region."""
+    data = analysis.to_dict()
+    first, _, rest = analysis.verdict.partition(". ")
+    answer = [
+        Section("Verdict", [Text(f"{first}.", "lead"), Text(rest)]),
+        Section("Design events at ungauged sites", _ungauged(data)),
+        Section("Growth factors", _growth(analysis, data)),
+        Section("Under other acceptable models", _spread(data)),
+        Section("Design events at the gauges", _gauges(data), bulky=True),
+    ]
+    lengths = data["n"].values()
+    names = say.listed(say.labels(data["variables"], data["units"]))
+    span = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
+    return Outline(
+        f"Regional analysis of {say.counted(len(lengths), 'gauge')}",
+        f"{sum(lengths)} events of {names}, {span} at each gauge.",
+        [section for section in answer if section.blocks],
+        analysis.warnings,
+        [section for section in evidence(analysis, data) if section.blocks],
+    )
+
+
+def _events(data: Data, source: str, site: str | None = None) -> list[Data]:
+    return [
+        event
+        for event in models.distinct_kinds(data["design_events"], data["options"])
+        if event["source"] == source and site in (None, event["site"])
+    ]
+
+
+def _notes(events: Sequence[Data], *, named: bool = False) -> Iterator[Block]:
+    notes = [
+        f"{e['site']}, " * named
+        + f"{say.years(e['return_period'])}-year {say.kind_label(e['kind'])}: {e['note']}"
+        for e in events
+        if e["note"]
+    ]
+    if notes:
+        yield Bullets(notes)
+
+
+def _ungauged(data: Data) -> Iterator[Block]:
+    names, labels = data["variables"], say.labels(data["variables"], data["units"])
+    for target, found in data["ungauged"].items():
+        cells = say.estimates(
+            found if data["uncertainty"] else {"index": found["index"]}, names, "index"
+        )
+        indices = say.listed(
+            f"{name} {c.value}" + f" ({c.low} to {c.high})" * bool(c.low)
+            for name, c in zip(names, cells, strict=True)
+        )
+        beyond = f" It lies outside the gauges' range of {say.listed(found['outside'])}."
+        yield Heading(target)
+        yield Text(f"Index floods from the regression: {indices}.{beyond * bool(found['outside'])}")
+        events = _events(data, "ungauged", target)
+        yield models.events_table(events, names, labels)
+        yield from _notes(events)
+        if near := data["influence"].get(target):
+            count = len(near["sites"])
+            state = "acceptably homogeneous" if near["homogeneous"] else "still heterogeneous"
+            yield Text(
+                f"From its region of influence: the {count} gauges nearest in "
+                f"{say.listed(near['using'])}, which are {state} (the highest H is "
+                f"{near['tried'][str(count)]:.1f})."
+            )
+            events = _events(data, "influence", target)
+            yield models.events_table(events, names, labels)
+            yield from _notes(events)
+            yield Text(f"Those gauges: {', '.join(near['sites'])}.", "note")
+
+
+def _growth(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
+    names, events = data["variables"], _events(data, "growth")
+    yield Text(
+        "The design events as multiples of a site's index flood, which is the "
+        f"{data['growth']['scale']} of each variable there."
+    )
+    alone = data["growth"]["quantiles"] if len(names) > 1 else ()
+    yield models.events_table(events, names, names, alone)
+    yield from _notes(events)
+    yield from models.meanings(data["options"], alone=True)
+    yield models.uncertainty(data["uncertainty"], data["design_events"])
+    if found := data["uncertainty"]:
+        yield Text(
+            f"They allow for the correlation between gauges ({say.fixed(found['correlation'])}), "
+            "and at a site for the error of its index flood, whether measured or predicted."
+        )
+    yield from pictures.answer(analysis)
+    yield pictures.growth_curves(analysis)
+
+
+def _gauges(data: Data) -> Iterator[Block]:
+    names, events = data["variables"], _events(data, "gauge")
+    table = models.events_table([], names, say.labels(names, data["units"]))
+    rows: list[list[Cell]] = []
+    for site, own in groupby(events, lambda event: event["site"]):
+        rows += [[site, *row] for row in models.events_table(list(own), names, names).rows]
+    yield Text("Each gauge's own index floods, with the growth curves of the whole region.")
+    yield Table(["Gauge", *table.headers], rows, f"<{table.align}", keys=table.keys + 1, grouped=2)
+    yield from _notes(events, named=True)
+
+
+def _spread(data: Data) -> Iterator[Block]:
+    others = {(entry["part"], entry["family"]) for entry in data["sensitivity"]}
+    events = [event for event in _events(data, "growth") if event["point"]]
+    names = data["variables"]
+    yield from models.spread(events, data["sensitivity"], len(others), names, "growth factors")

@@ -1,0 +1,58 @@
+"""The report and the files that go beside it."""
+
+import os
+from pathlib import Path
+
+import attrs
+
+from mvplug._base.errors import InputError
+from mvplug.analysis.region_result import RegionAnalysis
+from mvplug.analysis.site_result import SiteAnalysis
+from mvplug.joint.storage import to_json
+from mvplug.report.blocks import Outline
+from mvplug.report.folder import check_folder, write_folder
+from mvplug.report.formats import csv_text, json_text
+from mvplug.report.page import as_html
+from mvplug.report.region import region_outline
+from mvplug.report.repetition import environment, repetition
+from mvplug.report.site import site_outline
+
+
+def write_report(
+    analysis: SiteAnalysis | RegionAnalysis,
+    folder: str | os.PathLike[str],
+    *,
+    note: str | None = None,
+    command: str | None = None,
+) -> Path:
+    """Write report.html, the tables as CSV, results.json and model.json; return the first's path.
+
+    The files replace those of an earlier report all at once or not at all, and other files in the
+    folder are left alone. `note` stands under the title; `command` says how to repeat the run.
+    """
+    outline = outline_of(analysis, note)
+    check_folder(folder)
+    model = analysis.model if isinstance(analysis, SiteAnalysis) else analysis.models()
+    files = {f"{name}.csv": csv_text(table) for name, table in analysis.tables().items()}
+    files["results.json"] = json_text(analysis.to_dict())
+    files["environment.json"] = json_text(environment())
+    try:
+        files["model.json"] = to_json(model)
+    except InputError as error:
+        missing = f"The model is not saved beside this report. {error}"
+        outline = attrs.evolve(outline, warnings=(*outline.warnings, missing))
+    files["report.html"] = as_html(outline, repetition(analysis, command))
+    write_folder(folder, files, inputs=analysis.checksums)
+    return Path(folder, "report.html")
+
+
+def outline_of(analysis: SiteAnalysis | RegionAnalysis, note: str | None = None) -> Outline:
+    """What there is to say about a site or a region."""
+    if isinstance(analysis, SiteAnalysis):
+        return attrs.evolve(site_outline(analysis), note=note)
+    if isinstance(analysis, RegionAnalysis):
+        return attrs.evolve(region_outline(analysis), note=note)
+    raise InputError(
+        "A report needs the result of analyse_site or analyse_region, "
+        f"not a {type(analysis).__name__}."
+    )
