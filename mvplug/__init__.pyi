@@ -1,3 +1,4 @@
+from . import plot as plot
 from . import study as study
 from . import testing as testing
 from ._base.errors import FitError as FitError
@@ -45,3 +46,4 @@ from .registry.catalogue import weight as weight
 from .registry.criteria import Norm as Norm
 from .registry.criteria import Weight as Weight
 from .registry.hooks import hookimpl as hookimpl
+from .report.writing import write_report as write_report
