@@ -18,6 +18,7 @@ from mvplug.joint.law import Joint
 from mvplug.margins import estimation
 from mvplug.margins.base import Margin
 from mvplug.margins.creation import margin_family
+from mvplug.margins.wrappers import Rescaled
 from mvplug.regional.estimator import METHODS, Estimator
 from mvplug.regional.records import SCALES
 from mvplug.study.criteria import Criteria, Errors, summarise
@@ -74,13 +75,13 @@ def region_accuracy(
     scale: str = "mean",
     growth: bool = True,
     p: Levels = (0.9, 0.99),
-    margins: Any = None,
     event: str | None = None,
-    copula: Any = None,
     cut: Levels | None = None,
+    margins: Any = None,
+    copula: Any = None,
     margin_method: str | None = None,
-    distance: str = "l1",
     copula_method: str = "mpl",
+    distance: str = "l1",
     size: int = 100,
     ends: bool = False,
     replicates: int = 1000,
@@ -105,6 +106,8 @@ def region_accuracy(
     ):
         raise InputError(f"margin_method={margin_method!r} needs method='parameters'.")
     model = _model(first, margins, copula, margin_method, copula_method, method=method, scale=scale)
+    for family in model.margins:
+        estimation.lmoments_needed(family)  # refuses a kernel law, as `Region.fit` does
     replicates, label = check_count(replicates, "replicates", 2), "Regional accuracy"
     sites = dict.fromkeys(["quantile", "growth"][: 1 + bool(growth)], tuple(region.laws))
     task = partial(
@@ -136,19 +139,30 @@ def _model(
     **regional: str,
 ) -> Estimator:
     """Families as classes, which unlike names can be sent to another process."""
-    own = {name: type(margin) for name, margin in truth.margins.items()}
     if margins is None or isinstance(margins, Mapping):
-        margins = own | dict(margins or {})
+        margins = truth.margins | dict(margins or {})
     chosen = list(per_column(margins, truth.names).values())
     if any(isinstance(x, str) and x in ("auto", "all") for x in (*chosen, copula)):
         raise InputError("A study fits given families and does not choose them. Name each one.")
-    families = tuple(type(x) if isinstance(x, Margin) else margin_family(x) for x in chosen)
+    families = tuple(map(_family, chosen))
     methods = tuple(estimation.check_method(family, margin_method) for family in families)
     check_choice(copula_method, estimators.METHODS, "method of fitting a copula")
     form = as_template(truth.copula if copula is None else copula, truth.dim)
     return Estimator(
         truth.names, families, form, margin_methods=methods, copula_method=copula_method, **regional
     )
+
+
+def _family(choice: Any) -> type[Margin]:
+    if isinstance(choice, Rescaled):
+        return _family(choice.base)
+    if not isinstance(choice, Margin):
+        return margin_family(choice)
+    if not choice._bounds():
+        raise InputError(
+            f"The margin {choice.name} cannot be fitted. Name the families to fit, with margins=."
+        )
+    return type(choice)
 
 
 def _site_errors(
@@ -175,10 +189,8 @@ def _region_errors(
     stack, index, ok = model.fit(region._draw(rng, count), region.lengths)
     if not ok.any():
         return {}
-    growth, pairs = (
-        fitted_members(stack, ok),
-        zip(index[ok].swapaxes(0, 1), region.laws.values(), strict=True),
-    )
+    growth = fitted_members(stack, ok)
+    pairs = zip(index[ok].swapaxes(0, 1), region.laws.values(), strict=True)
     errors = {"quantile": [criteria.errors(growth._scaled(own), law) for own, law in pairs]}
     for i, law in enumerate(true_growth):
         known = errors.setdefault("growth", [])

@@ -44,8 +44,9 @@ def fit_accuracy(
 
     In each replicate the other gauges give the growth law: the target `growth`. It is multiplied by
     the gauge's own index floods (`quantile`) and, with a `regression`, by those that the other
-    gauges predict (`ungauged`). The families and the predictors stay as chosen, and the gauges are
-    independent. The other options are as in `site_accuracy`.
+    gauges predict (`ungauged`). The families stay as chosen. A gauge's predictors are those that
+    the other gauges' observed records choose, and the simulated gauges are independent. The other
+    options are as in `site_accuracy`.
     """
     if not isinstance(fit, RegionalFit):
         raise InputError(f"Give the result of Region.fit, not a {type(fit).__name__}.")
@@ -69,7 +70,10 @@ def fit_accuracy(
 
 @attrs.frozen(eq=False)
 class _Transfer:
-    """Least squares without each gauge in turn is one linear map of the log index floods."""
+    """Least squares without each gauge in turn is one linear map of the log index floods.
+
+    Predictors chosen with the gauge itself would flatter the regression.
+    """
 
     rows: list[int]  # the regression's gauges, as places in the region
     weights: Array
@@ -81,27 +85,27 @@ class _Transfer:
                 f"Give the result of Region.regression, not a {type(regression).__name__}."
             )
         fit._check_matches(regression.names, regression.scale)
-        if strangers := [site for site in regression.sites if site not in fit.index]:
+        problem, sites = regression._problem, list(fit.index)
+        attributes = problem.attributes
+        if strangers := [site for site in attributes.sites if site not in sites]:
             raise InputError(
                 f"The regression has gauges that the fit lacks: {', '.join(strangers)}. "
                 "Make both from one region."
             )
-        terms = regression._problem.attributes.matrix(regression.predictors)
-        terms = terms[regression._equation.rows]
-        basis = np.linalg.qr(np.column_stack([np.ones(len(terms)), terms]))[0]
-        hat = basis @ basis.T
-        leverage = np.diag(hat)
-        if leverage.max() > 1 - 1e-9:
-            raise FitError(
-                f"Without site {regression.sites[leverage.argmax()]} a predictor is constant or "
-                "follows from the others. Choose other predictors."
-            )
-        rows = [list(fit.index).index(site) for site in regression.sites]
-        return cls(rows, (hat - np.diag(leverage)) / (1 - leverage[:, None]))
+        places = np.array([sites.index(site) for site in attributes.sites])
+        targets = np.flatnonzero(regression._equation.rows).tolist()
+        weights = np.zeros((len(targets), len(sites)))
+        for own, row in zip(weights, targets, strict=True):
+            equation = problem.solve(list(attributes.gauge(row).values), row)
+            terms = attributes.matrix(equation.predictors)
+            terms = terms - terms[equation.rows].mean(axis=0)
+            inverse = np.linalg.pinv(terms[equation.rows])
+            own[places[equation.rows]] = 1 / equation.rows.sum() + terms[row] @ inverse
+        return cls(places[targets].tolist(), weights)
 
     def predict(self, index: Array) -> Array:
         """The gauges' index floods (sites, B, d) to those predicted at `rows`."""
-        return np.exp(np.einsum("ij,jbd->ibd", self.weights, np.log(index[self.rows])))
+        return np.exp(np.einsum("ij,jbd->ibd", self.weights, np.log(index)))
 
 
 def _local(fit: RegionalFit, site: str) -> Joint:

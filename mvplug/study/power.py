@@ -127,11 +127,11 @@ class _Trial:
         sums = region_sums(values, lengths, 2)
         usable = np.flatnonzero(_has_ratios(sums))
         shared = self._simulated(self.null, rng) if isinstance(self.null, _Known) else None
-        observed, outcomes = self.statistics(sums[usable]).T if usable.size else [], []
-        for row, own in zip(usable, observed, strict=True):
+        outcomes = []
+        for row in usable:
             simulated = shared if shared is not None else self._estimated(values[:, row], rng)
             if simulated is not None:
-                outcomes.append(self.judge(own, simulated))
+                outcomes.append(self.judge(self.statistics(sums[row, None])[:, 0], simulated))
         return np.reshape(outcomes, (-1, len(self.labels), len(_FIGURES)))
 
     def statistics(self, sums: Array) -> Array:

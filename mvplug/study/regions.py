@@ -209,15 +209,13 @@ def _varied(law: Joint, factor: float, on: str) -> Joint:
 
 def _widened(margin: Margin, factor: float) -> Margin:
     """With no location, a larger scale would leave the growth curve as it is."""
+    if len(margin._bounds()) < 2:
+        raise InputError(f"The {margin.name} margin has no parameters that vary its L-CV.")
     params = margin.params
     if params.get("loc") and "scale" in params:
         return margin._changed(scale=params["scale"] * factor)
-    if not params:
-        raise InputError(f"The {margin.name} margin has no parameter to vary.")
-    lmoments = np.array(margin._lmoments(max(2, lmoments_needed(type(margin)))))
+    lmoments = np.array(margin._lmoments(lmoments_needed(type(margin))))
     lmoments[1] *= factor
-    if len(params) < 2:
-        raise InputError(f"The L-CV of the {margin.name} margin cannot be varied.")
     return from_lmoments(type(margin), lmoments)
 
 

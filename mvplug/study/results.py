@@ -37,7 +37,10 @@ class Study:
             shown = list(map(form.format, table[figure], table.pop(error)))
             table[figure] = [text if not text.startswith("nan") else "" for text in shown]
         heading = f"{self.title}: {self.replicates} replicates, {self.failed} failed"
-        return f"{heading}\n{table.to_string(index=False)}"
+        lines = [heading, table.to_string(index=False)]
+        if any(row.get("no_overlap") for row in self._totals):
+            lines.append("Curves with no overlap are in no figure, and are often the worst.")
+        return "\n".join(line.rstrip() for line in "\n".join(lines).splitlines())
 
 
 def check_failures(failed: int, replicates: int) -> None:

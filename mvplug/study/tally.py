@@ -13,8 +13,8 @@ _GROUPS = 100  # a standard error is then itself good to about 7%
 class Tally:
     """Sums in a fixed number of groups, so memory does not grow with the replicates.
 
-    Errors come from the jackknife that deletes one group at a time (Kott 2001). Unlike a formula
-    for each site, it allows for the growth curve that the sites of one replicate share.
+    Errors come from the jackknife that deletes one group at a time. Unlike a formula for each
+    site, it allows for the growth curve that the sites of one replicate share.
     """
 
     def __init__(self) -> None:
