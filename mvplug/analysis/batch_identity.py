@@ -1,10 +1,12 @@
 """Checksums of everything that decides a gauge's result: data, options and code."""
 
+import copyreg
 import hashlib
 import os
+import pickle
 import sys
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -155,12 +157,17 @@ class _Describer:
             return self._class(value)
         if isinstance(value, property):
             return [value.fget]
+        if isinstance(value, cached_property):
+            return [value.func]
         if isinstance(value, classmethod | staticmethod):
             return [value.__func__]
         if attrs.has(type(value)):
             return [type(value), attrs.asdict(value, recurse=False)]
         try:
-            state = value.__reduce_ex__(4)
+            reduce = copyreg.dispatch_table.get(type(value))
+            state = reduce(value) if reduce else value.__reduce_ex__(4)
+            if isinstance(state, str):
+                pickle.dumps(value)  # fails unless the name leads back to this very object
         except Exception as error:
             raise Unidentifiable(type(value).__name__) from error
         if isinstance(state, str):  # a compiled or decorated function, which pickles by its name

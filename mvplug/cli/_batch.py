@@ -2,12 +2,14 @@
 
 import contextlib
 import os
+import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import click
 
 from mvplug._base.errors import InputError, warn
+from mvplug.cli._present import ARGUMENTS
 
 _CONNECT_SECONDS = 10
 _CHECKPOINTS = "checkpoints"
@@ -94,9 +96,16 @@ def run_batch(
             tick=counter.update,
         )
     batch = attrs.evolve(batch, warnings=tuple(dict.fromkeys((*earlier, *batch.warnings))))
-    if out is not None and batch.results:
-        _write(batch, out)
-    click.echo(json_text(batch.to_dict()) if as_json else as_text(_outline(batch)), nl=False)
+    text = json_text(batch.to_dict()) if as_json else as_text(_outline(batch))
+    writing = out is not None and bool(batch.results)  # an empty report replaces no good one
+    try:
+        if writing:
+            _write(batch, str(out))
+    finally:
+        click.echo(text, nl=False)
+    if writing:
+        report = os.path.abspath(f"{out}/report.html")
+        click.echo("\n" * (not as_json) + f"Report: {report}", err=as_json)
     if batch.reused:
         click.echo(f"Taken from checkpoints: {len(batch.reused)} of {len(batch.sites)}.", err=True)
     if batch.failures:
@@ -108,11 +117,21 @@ def run_batch(
 
 
 def _write(batch: Any, out: str) -> None:
+    from mvplug.report.blocks import Section, Text
     from mvplug.report.folder import write_folder
     from mvplug.report.formats import csv_text, json_text
+    from mvplug.report.page import as_html
+    from mvplug.report.repetition import environment, repetition
 
+    usual = repetition(batch, shlex.join(["mvplug", *click.get_current_context().meta[ARGUMENTS]]))
+    lead = Text(
+        "The numbers, at full precision, are in summary.csv and results.json. For a gauge's plots "
+        "and model, run it alone with the same options and seed."
+    )
     files = {f"{name}.csv": csv_text(table) for name, table in batch.tables().items()}
     files["results.json"] = json_text(batch.to_dict())
+    files["environment.json"] = json_text(environment())
+    files["report.html"] = as_html(_outline(batch), Section(usual.title, [lead, *usual.blocks[1:]]))
     write_folder(out, files, inputs=batch.checksums)
 
 
@@ -121,7 +140,14 @@ def _outline(batch: Any) -> Any:
 
     answer = [Section("Design events", _design_events(batch))]
     answer += [Section("Failed", [Facts(list(batch.failures.items()))])] * bool(batch.failures)
-    cautions = [f"{s}: {text}" for s, one in batch.results.items() for text in one["warnings"]]
+    concerned: dict[str, list[str]] = {}
+    for site, result in batch.results.items():
+        for text in result["warnings"]:
+            concerned.setdefault(text, []).append(site)
+    cautions = [
+        text if sites == [text.partition(":")[0]] else f"{', '.join(sites)}: {text}"
+        for text, sites in concerned.items()
+    ]
     return Outline(
         "Design events, gauge by gauge",
         f"{len(batch.results)} of {len(batch.sites)} gauges were analysed, each on its own.",
