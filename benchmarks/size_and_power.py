@@ -10,28 +10,22 @@ import warnings
 import numpy as np
 
 import mvplug as mv
+from mvplug.study import make_region
 
 SITES, YEARS = 15, 30
-# The ranges of the margins' scales and of the copula's parameter.
+LAW = mv.Joint(
+    mv.copula("gumbel", theta=1.41),
+    {
+        "volume": mv.margin("gumbel", loc=1240, scale=300),
+        "peak": mv.margin("gumbel", loc=52, scale=16),
+    },
+)
 REGIONS = {
-    "homogeneous": (0, 0),
-    "complete": (0.5, 0.5),
-    "margins": (0.5, 0),
-    "dependence": (0, 0.5),
+    "homogeneous": {},
+    "complete": {"pattern": "linear", "spread": 0.5, "on": "both"},
+    "margins": {"pattern": "linear", "spread": 0.5, "on": "margins"},
+    "dependence": {"pattern": "linear", "spread": 0.5, "on": "dependence"},
 }
-
-
-def site_laws(margins, dependence):
-    return [
-        mv.Joint(
-            mv.copula("gumbel", theta=1.41 * (1 + dependence * place)),
-            {
-                "volume": mv.margin("gumbel", loc=1240, scale=300 * (1 + margins * place)),
-                "peak": mv.margin("gumbel", loc=52, scale=16 * (1 + margins * place)),
-            },
-        )
-        for place in np.linspace(-0.5, 0.5, SITES)
-    ]
 
 
 def findings(region, everything, **options):
@@ -53,16 +47,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--regions", type=int, default=1000, help="of each heterogeneous kind")
     parser.add_argument("--homogeneous", type=int, default=4000)
-    parser.add_argument("--others", type=int, default=500, help="how many also get H and D")
-    parser.add_argument("--nsim", type=int, default=499)
+    parser.add_argument("--others", type=int, default=300, help="how many also get H and D")
+    parser.add_argument("--nsim", type=int, default=399)
     parser.add_argument("--null", default="kappa")
+    parser.add_argument("--only", nargs="+", choices=REGIONS, default=REGIONS)
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     warnings.simplefilter("ignore", mv.MvplugWarning)  # the generalized logistic standing in
-    for number, (name, ranges) in enumerate(REGIONS.items()):
-        rng, laws, results = np.random.default_rng([args.seed, number]), site_laws(*ranges), {}
-        for count in range(args.regions if any(ranges) else args.homogeneous):
-            region = mv.Region({i: law.rvs(YEARS, rng=rng) for i, law in enumerate(laws)})
+    for number, (name, design) in enumerate(REGIONS.items()):
+        if name not in args.only:
+            continue
+        rng, results = np.random.default_rng([args.seed, number]), {}
+        laws = make_region(LAW, [YEARS] * SITES, **design).laws
+        for count in range(args.regions if design else args.homogeneous):
+            region = mv.Region({i: law.rvs(YEARS, rng=rng) for i, law in laws.items()})
             found = findings(region, count < args.others, nsim=args.nsim, null=args.null, rng=rng)
             for key, value in found.items():
                 results.setdefault(key, []).append(value)

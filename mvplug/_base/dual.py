@@ -121,7 +121,8 @@ class Dual(NDArrayOperatorsMixin):
         return Dual(*parts)
 
     def _fold(self, operation: Any, axis: int) -> Any:
-        return reduce(operation, np.moveaxis(self, axis, 0))  # type: ignore[call-overload]
+        array: Any = self
+        return reduce(operation, np.moveaxis(array, axis, 0))
 
     def sum(self, axis: int) -> Any:
         return self._fold(np.add, axis)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ _NEGLIGIBLE = 1e-7
 
 
 def integrate(
-    function: Callable[[Array, Array], Array], ndim: int, *, rtol: float = 1e-7, atol: float = 0.0
+    function: Callable[[Array, Array], Array], ndim: int, *, rtol: Any = 1e-7, atol: Any = 0.0
 ) -> Array:
     """Integrals over (0, 1); singularities at the ends do no harm.
 
@@ -30,7 +31,8 @@ def integrate(
         # Formulas may overflow right at the ends, where the weights make that irrelevant.
         values = np.where(~np.isfinite(values) & (weights < _NEGLIGIBLE), 0.0, values)
         if not np.isfinite(values).all():
-            function(s, sbar)  # lets a plugin's NaN name its plugin
+            with tolerating_nan(False), np.errstate(all="ignore"):
+                function(s, sbar)  # lets a plugin's NaN name its plugin
             raise MvplugError("An integral overflowed. Use less extreme parameters.")
         terms = values * weights
         previous = 2 * terms[::2].sum(axis=0) if level == 2 else total

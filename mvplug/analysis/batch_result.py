@@ -41,7 +41,7 @@ class SitesAnalysis:
 
     def tables(self) -> dict[str, Any]:
         """The `summary`, and each of the other tables that has rows."""
-        notes = [(None, text) for text in self.warnings]
+        notes: list[tuple[str | None, str]] = [(None, text) for text in self.warnings]
         notes += [(site, text) for site, one in self.results.items() for text in one["warnings"]]
         found = {
             "summary": self.to_frame(),

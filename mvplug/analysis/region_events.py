@@ -23,7 +23,7 @@ from mvplug.regional.fit import RegionalFit, growth_copula, growth_margin
 from mvplug.regional.heterogeneity import Heterogeneity
 from mvplug.registry.catalogue import BUILT_IN
 
-_FITS = 1.64  # the largest |Z| of a family that fits (Hosking and Wallis 1997, section 5.2)
+_FITS = 1.64  # the largest |Z| of a family that fits (Hosking and Wallis 1997)
 
 
 @attrs.frozen(eq=False)
@@ -132,6 +132,8 @@ class Designer:
         if scales:
             draws, ok = self._local_draws
             draws = draws * replicates._indices(site)
+        elif site is None and not any(replicates.site_spread.values()):
+            draws, ok = self._local_draws
         elif site is None:
             draws, ok = self._draws(replicates.growth.stack)
         else:

@@ -54,6 +54,10 @@ def _copulas(choice: Any) -> Any:
     return choice if isinstance(choice, str) and choice == "auto" else candidate_families(choice)
 
 
+def _weight(choice: Any) -> Weight:
+    return catalogue.weight("mvplug:most-likely" if choice is None else choice)
+
+
 def _seed(rng: Rng) -> int:
     stream = as_generator(rng)
     return int(rng) if isinstance(rng, int | np.integer) else int(stream.integers(2**31))
@@ -65,7 +69,7 @@ class SiteSettings:
 
     return_periods: tuple[float, ...] = attrs.field(default=(10, 100), converter=_periods)
     kinds: tuple[str, ...] = attrs.field(default=("or", "and", "kendall"), converter=_kinds)
-    weight: Weight = attrs.field(default="mvplug:most-likely", converter=catalogue.weight)
+    weight: Weight = attrs.field(default=None, converter=_weight)
     bounds: Mapping[str, Any] | None = None
     margins: Any = attrs.field(default="auto", converter=_margins)
     copula: Any = attrs.field(default="auto", converter=_copulas)
@@ -195,6 +199,7 @@ def analyse_loaded(
         parameters,
         largest,
         loaded,
+        settings.weight,
         notes,
         options,
     )

@@ -16,6 +16,7 @@ from mvplug.joint.kinds import KINDS
 from mvplug.joint.law import Joint
 from mvplug.joint.replicates import Interval, Replicates
 from mvplug.records.loaded import Loaded
+from mvplug.registry.criteria import Weight
 
 
 @attrs.frozen(eq=False)
@@ -29,8 +30,7 @@ class DesignRow:
 
 @attrs.frozen(eq=False, repr=False)
 class SiteAnalysis:
-    """See `analyse_site`. `largest` is the event with the highest first variable, and its return
-    periods by kind."""
+    """The result of `analyse_site`."""
 
     site: str
     fit: JointFit
@@ -39,8 +39,9 @@ class SiteAnalysis:
     replicates: Replicates | None
     _quantiles: Interval | None
     _parameters: Interval | None
-    _largest: tuple[Array, dict[str, Interval]] | None
+    _largest: tuple[Array, dict[str, Interval]] | None  # an event, and its return periods
     loaded: Loaded
+    weight: Weight
     warnings: tuple[str, ...]
     options: dict[str, Any]
 
@@ -53,7 +54,7 @@ class SiteAnalysis:
         return self.loaded.checksums
 
     def to_frame(self) -> Any:
-        """A row for each design event, with `<variable>_low` and `_high` where there are intervals."""
+        """A row for each design event; intervals are `<variable>_low` and `_high`."""
         rows = []
         for entry in self._design_entries():
             ends = {"": entry.pop("point"), "_low": entry.pop("low"), "_high": entry.pop("high")}

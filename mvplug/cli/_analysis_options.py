@@ -8,7 +8,6 @@ import click
 
 from mvplug.cli._plugin_options import Command, plugin_option, weight_options
 
-
 # An option that is not named here stands under the same heading as the one before it.
 _HEADINGS = {
     "columns": "Design events",

@@ -11,6 +11,11 @@ from mvplug._base.errors import MvplugError
 ARGUMENTS = "mvplug.arguments"  # the key, in a context's `meta`, of the words that were typed
 
 
+def typed_command() -> str:
+    """The running command, quoted for a shell."""
+    return shlex.join(["mvplug", *click.get_current_context().meta[ARGUMENTS]])
+
+
 def present(analysis: Any, *, as_json: bool, out: str | None, note: str | None) -> None:
     """Write the report before printing, so that a pipe that closes early does not cost it."""
     from mvplug.report.formats import json_text
@@ -20,9 +25,8 @@ def present(analysis: Any, *, as_json: bool, out: str | None, note: str | None) 
     text = json_text(analysis.to_dict()) if as_json else as_text(outline_of(analysis, note))
     report = None
     if out is not None:
-        command = shlex.join(["mvplug", *click.get_current_context().meta[ARGUMENTS]])
         try:
-            report = write_report(analysis, out, note=note, command=command)
+            report = write_report(analysis, out, note=note, command=typed_command())
         except MvplugError:
             click.echo(text, nl=False)
             raise

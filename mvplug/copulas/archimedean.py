@@ -189,13 +189,18 @@ class Archimedean(Copula):
         return evaluate(self, label, lambda model, x: x, np.asarray(value), shape=np.shape(value))
 
     def _derive_sample(self, uniforms: Array) -> Array:
-        """C(U) follows K, and splits φ(C) uniformly over the simplex (McNeil and Nešlehová 2009)."""
+        """C(U) follows K, and φ(C) is split uniformly (McNeil and Nešlehová 2009)."""
         wanted = Unit(uniforms[0]).logit
         with np.errstate(all="ignore"):
             z = solve(
                 lambda z: self._kendall_series(Unit.from_logit(z)).logit - wanted,
-                np.minimum(2 * wanted, 0) - 60, wanted, wanted - 1, slope=1.3, xtol=1e-11, ftol=1e-10,
-            )  # fmt: skip
+                np.minimum(2 * wanted, 0) - 60,
+                wanted,
+                wanted - 1,
+                slope=1.3,
+                xtol=1e-11,
+                ftol=1e-10,
+            )
             level = Unit.from_logit(z)
             rest, parts = self._log_generator(level), []
             for k in range(1, self.dim):

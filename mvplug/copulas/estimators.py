@@ -119,7 +119,7 @@ def _beside_overflow(
 
 
 def _on_edge(z: Array, lower: Array, upper: Array) -> Array:
-    return ((z < lower + _EDGE) | (z > upper - _EDGE)).any(axis=1)
+    return np.asarray(((z < lower + _EDGE) | (z > upper - _EDGE)).any(axis=1))
 
 
 def _by_pearson(template: Any, values: Array) -> Estimates:
@@ -139,7 +139,7 @@ def _by_pearson(template: Any, values: Array) -> Estimates:
 def _by_inversion(template: Any, u: Array, method: str) -> Estimates:
     """The first parameter matches tau or rho; any others keep their pseudo-likelihood values."""
     observed = taus(u) if method == "itau" else correlations(u)
-    ok = np.isfinite(observed).all(axis=1)
+    ok = np.isfinite(observed.sum(axis=1))
     observed = np.nan_to_num(observed)
     stack = template._at(np.tile(template._free(), (u.shape[1], 1)))
     at_bound = np.zeros(len(ok), dtype=bool)

@@ -98,7 +98,8 @@ def bootstrap_test(fit: CopulaFit, nsim: int, rng: Rng, workers: int) -> CopulaT
         raise FitError(f"Every refit of the {fit.model._label} copula failed. Try method itau.")
     if failed > nsim / 20:
         warn(
-            f"{failed} of {nsim} refits of the {fit.model._label} copula failed; its p-value is rough."
+            f"{failed} of {nsim} refits of the {fit.model._label} copula failed, "
+            "so its p-value is rough."
         )
     return CopulaTest(
         fit.model, observed, (beyond + 1) / (nsim - failed + 1), nsim, at_bound, failed

@@ -35,17 +35,24 @@ def corner(copula: "CopulaModel", above: int) -> float:
 
 def _over_square(copula: "CopulaModel", function: Callable[[Unit], Array]) -> Array:
     """The square is cut along both diagonals, where strong dependence puts its ridges."""
-    batch = copula._batch
+    zeros = np.zeros(copula._batch)
+
+    def at(first: Unit, second: Unit) -> Array:
+        point = Unit.stack([first, second])
+        values = function(point)
+        # The integrands are bounded, so a formula that overflows this near an edge loses nothing.
+        negligible = np.minimum(point.u, point.ubar).min(axis=0) < 1e-7
+        return np.where(negligible & ~np.isfinite(values), 0.0, values)
 
     def ring(r: Array, rbar: Array) -> Array:
+        edge = Unit(rbar / 2 + zeros, 1 - rbar / 2 + zeros)
+
         def along(s: Array, sbar: Array) -> Array:
-            edge = Unit(rbar / 2 + np.zeros(batch), 1 - rbar / 2 + np.zeros(batch))
             across = Unit(rbar / 2 + r * s, rbar / 2 + r * sbar)
-            pairs = [[side, across] for side in (edge, edge.flipped)]
-            if copula._exchangeable:
-                return 2 * (function(Unit.stack(pairs[0])) + function(Unit.stack(pairs[1])))
-            return sum(function(Unit.stack(p[::step])) for p in pairs for step in (1, -1))  # type: ignore[return-value]
+            sides = at(edge, across) + at(edge.flipped, across)
+            others = sides if copula._exchangeable else at(across, edge) + at(across, edge.flipped)
+            return r / 2 * (sides + others)
 
-        return integrate(lambda s, sbar: r / 2 * along(s, sbar), r.ndim, rtol=0, atol=1e-7)
+        return integrate(along, r.ndim, rtol=0, atol=1e-7)
 
-    return integrate(ring, len(batch), rtol=0, atol=1e-7)
+    return integrate(ring, zeros.ndim, rtol=0, atol=1e-7)

@@ -121,6 +121,11 @@ class CopulaModel(Family):
         """How many uniforms make one sampled point."""
         return self.kernels._draws if self.kernels and find_kernel(self, "sample") else self.dim
 
+    @property
+    def _leading_draws(self) -> list[int]:
+        """Those of the uniforms that mostly decide how extreme a sampled point is."""
+        return [0]
+
     def _sample(self, uniforms: Array) -> Array:
         """Independent uniforms (draws, ...) to points (dim, ...) strictly inside the cube."""
         if find_kernel(self, "sample"):

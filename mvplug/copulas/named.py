@@ -39,6 +39,11 @@ def to_record(model: Copula) -> dict[str, Any]:
     record = {"family": model.name, "dim": int(model.dim), "params": model.params}
     if isinstance(model, Product):
         return {**record, "blocks": [to_record(block) for block in model.blocks]}
+    if provider_of(type(model)) is None:
+        raise InputError(
+            f"The {model.name} copula is not registered, so it could not be loaded again. "
+            f"Call mvplug.register({type(model).__name__}) first."
+        )
     fields = attrs.asdict(model, recurse=False, filter=lambda field, _: field.init)
     settings = {key: value for key, value in fields.items() if key not in (*model.params, "dim")}
     return {**record, "provider": provider_of(type(model))} | (

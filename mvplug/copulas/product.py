@@ -81,6 +81,10 @@ class Product(Copula):
     def _draws(self) -> int:
         return sum(block._draws for block in self.blocks)
 
+    @property
+    def _leading_draws(self) -> list[int]:
+        return [span.start for span in _spans([block._draws for block in self.blocks])]
+
     def _derive_sample(self, uniforms: Array) -> Array:
         spans = zip(self.blocks, _spans([block._draws for block in self.blocks]), strict=True)
         return np.concatenate([block._sample(uniforms[span]) for block, span in spans])

@@ -15,13 +15,13 @@ from mvplug.copulas.unit import Unit, subsets
 def reflect(copula: Copula, mask: int) -> Copula:
     """The copula with the variables in this bit mask reversed."""
     if isinstance(copula, Reflected):
-        copula, mask = copula.base, mask ^ copula.mask
+        return reflect(copula.base, mask ^ copula.mask)
     return Reflected(copula, mask, dim=copula.dim) if mask else copula
 
 
 @attrs.frozen(repr=False)
 class Reflected(Copula):
-    """Reversing a variable swaps its two tails and its side of every event, at no loss of digits."""
+    """Reversing a variable swaps its two tails and its side of every event, exactly."""
 
     base: Copula
     mask: int
@@ -82,6 +82,10 @@ class Reflected(Copula):
     @property
     def _draws(self) -> int:
         return self.base._draws
+
+    @property
+    def _leading_draws(self) -> list[int]:
+        return self.base._leading_draws
 
     def _derive_sample(self, uniforms: Array) -> Array:
         return np.array(Unit(self.base._sample(uniforms)).oriented(self.mask).u)

@@ -169,6 +169,6 @@ def _warn_if_rejected(ranking: tuple[RankedCopula, ...]) -> None:
             f"These pass: {', '.join(passing)}." if passing else "No family that was tried passes."
         )
         warn(
-            f"The Sn test rejects the chosen {test.model._label} copula (p = {test.pvalue:.2g}), so "
-            f"the joint return periods are less sure than the intervals show. {advice}"
+            f"The Sn test rejects the chosen {test.model._label} copula (p = {test.pvalue:.2g}), "
+            f"so the joint return periods are less sure than the intervals show. {advice}"
         )

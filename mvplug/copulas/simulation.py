@@ -25,7 +25,7 @@ DEFAULT_SIZE = 2**17
 _BATCHES = 16
 _STUDENT_95 = 2.131449545559776  # the 0.975 quantile of Student's t with _BATCHES - 1 degrees
 _EDGES = np.linspace(-40, 40, 4001)  # on the logit scale
-_TAIL_DEPTH = 18.0
+_RATE = 0.3  # of the stretched uniforms' logits: one in 250 lies beyond the rarest level
 _RAREST = 1e-7
 
 
@@ -129,22 +129,23 @@ def _histogram(copula: "CopulaModel", above: int, rng: np.random.Generator, coun
 
     # One more coordinate picks which uniforms go to the tails.
     net = qmc.Sobol(copula._draws + 1, seed=rng).random(count).T + 2.0**-31
-    uniforms, weights = _into_tails(net[1:], net[0])
+    uniforms, weights = _into_tails(net[1:], net[0], copula._leading_draws)
     point = Unit(copula._sample(uniforms))
     level = np.clip(copula._probability(point, above), 0, 1)
     z = np.clip(Unit(level).logit, _EDGES[0], _EDGES[-1])
     return np.histogram(z, _EDGES, weights=weights)[0]
 
 
-def _into_tails(uniforms: Array, choice: Array) -> tuple[Array, Array]:
-    """A mixture of uniform and logit-Laplace draws, with its importance weights."""
-    count = len(uniforms)
-    centred = 2 * uniforms - 1
-    rate = 4 / _TAIL_DEPTH
-    stretched = Unit.from_logit(-np.sign(centred) * np.log1p(-np.abs(centred)) / rate).u
-    # Half the points stretch the first uniform, which leads in most samplers; a quarter stretch all.
-    which = np.where(choice < 0.5, 0, ((choice - 0.5) * 4 * count).astype(int))
-    pushed = (which == np.arange(count)[:, None]) | (choice >= 0.75)
+def _into_tails(uniforms: Array, choice: Array, leading: list[int]) -> tuple[Array, Array]:
+    """A mixture of uniform and logit-Laplace draws, with its importance weights.
+
+    Half the points stretch the leading uniforms, a quarter any one, and a quarter all.
+    """
+    rows, centred = np.arange(len(uniforms))[:, None], 2 * uniforms - 1
+    stretched = Unit.from_logit(-np.sign(centred) * np.log1p(-np.abs(centred)) / _RATE).u
+    single = rows == ((choice - 0.5) * 4 * len(rows)).astype(int)
+    pushed = np.where(choice < 0.5, np.isin(rows, leading), single | (choice >= 0.75))
     u = np.clip(np.where(pushed, stretched, uniforms), 1 - BELOW_ONE, BELOW_ONE)
-    density = rate / 2 * np.exp(-rate * np.abs(Unit(u).logit)) / (u * (1 - u))
-    return u, 1 / (density[0] / 2 + density.mean(axis=0) / 4 + density.prod(axis=0) / 4)
+    density = _RATE / 2 * np.exp(-_RATE * np.abs(Unit(u).logit)) / (u * (1 - u))
+    mixture = 2 * density[leading].prod(axis=0) + density.mean(axis=0) + density.prod(axis=0)
+    return u, 4 / mixture

@@ -46,7 +46,8 @@ class Alternatives:
     def __repr__(self) -> str:
         spans = zip(self.names, self.low, self.high, strict=True)
         shown = ", ".join(f"{name} {low:.6g} to {high:.6g}" for name, low, high in spans)
-        return f"Alternatives({self.kind}, T={self.return_period:g}, {len(self.points)} models: {shown})"
+        subject = f"{self.kind}, T={self.return_period:g}, {len(self.points)} models"
+        return f"Alternatives({subject}: {shown})"
 
 
 def design_across(

@@ -98,7 +98,8 @@ class Curve:
 
     def __repr__(self) -> str:
         sides = (f"{name} {side}" for name, side in zip(self.joint.names, self.event, strict=True))
-        return f"Curve(P({f' {self.combine} '.join(sides)}) = {self.level:.10g}, {len(self.points)} points)"
+        event = f" {self.combine} ".join(sides)
+        return f"Curve(P({event}) = {self.level:.10g}, {len(self.points)} points)"
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -198,7 +199,8 @@ def _proper_part(rays: Rays, cut: float | None, size: int) -> tuple[Array, float
     dim, size, cut_depth = rays.joint.dim, check_count(size, "size", 2), _cut_depth(rays, cut)
     lattice = None
     if dim == 2:
-        points = _ordered(rays, np.linspace(*_end_positions(rays, cut_depth)[0], size)[None])
+        first, last = _end_positions(rays, cut_depth)[0]
+        points = _ordered(rays, np.linspace(first, last, size)[None])
     elif dim == 1:
         points = rays.joint._quantiles(point_at(rays.depths[None, None], rays.above))
     else:

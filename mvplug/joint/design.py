@@ -53,7 +53,8 @@ class DesignEvent:
     def __repr__(self) -> str:
         values = (f"{name}={x:.6g}" for name, x in zip(self.names, self.point, strict=True))
         flags = ", tied" * self.tied + ", at an end" * self.at_end
-        return f"DesignEvent({', '.join(values)}; {self.kind}, T={self.return_period:g}, {self.weight}{flags})"
+        origin = f"{self.kind}, T={self.return_period:g}, {self.weight}{flags}"
+        return f"DesignEvent({', '.join(values)}; {origin})"
 
 
 def design_event(

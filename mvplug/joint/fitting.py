@@ -70,15 +70,7 @@ class JointFit(Intervals):
 
     def to_frame(self) -> Any:
         """A row for each parameter."""
-        rows = [
-            (name, margin.name, key, value)
-            for name, margin in self.model.margins.items()
-            for key, value in margin.params.items()
-        ]
-        copula = self.model.copula
-        pairs = zip(parameter_labels(copula), copula._vectors(), strict=True)
-        rows += [("copula", copula._label, key, value) for key, value in pairs]
-        return frame(rows, columns=["part", "family", "parameter", "estimate"])
+        return parameter_table(self.model)
 
     def __repr__(self) -> str:
         return f"JointFit(n={self.n}, dropped={self.dropped}, model={self.model!r})"
@@ -123,6 +115,18 @@ def fit_joint(
     laws = {name: choice.model for name, choice in chosen.items()}
     model = Joint(dependence, laws, interarrival=years, units=sample.units)
     return JointFit(model, chosen, selection, sample.values, sample.dropped)
+
+
+def parameter_table(joint: Joint) -> Any:
+    """A row for each parameter of the margins and the copula."""
+    rows = [
+        (name, margin.name, key, value)
+        for name, margin in joint.margins.items()
+        for key, value in margin.params.items()
+    ]
+    pairs = zip(parameter_labels(joint.copula), joint.copula._vectors(), strict=True)
+    rows += [("copula", joint.copula._label, key, value) for key, value in pairs]
+    return frame(rows, columns=["part", "family", "parameter", "estimate"])
 
 
 def per_column(margins: Any, names: Sequence[str]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ estimate (the implicit bootstrap of Guerrier et al. 2019). For location and scal
 exact pivot.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import attrs
@@ -17,6 +17,7 @@ from mvplug._base.arrays import Array, Rng
 from mvplug._base.chunks import open_uniforms, run_chunks
 from mvplug._base.errors import FitError, warn
 from mvplug._base.formulas import tolerating_nan
+from mvplug._base.systems import solve_systems
 from mvplug.copulas import estimators
 from mvplug.copulas.base import Copula
 from mvplug.joint.law import Joint
@@ -27,7 +28,7 @@ from mvplug.margins.goodness import is_parametric
 
 _VALUES_A_CHUNK = 25_000
 _PILOT = 64
-_CONVERGED, _ACCEPTED = 1e-4, 0.02  # the miss, in standard errors
+_CONVERGED, _ACCEPTED = 1e-3, 0.02  # the miss, in standard errors
 _MOST_LOST = 0.1
 
 
@@ -69,40 +70,9 @@ class _Inverter:
 
     def solve(self, u: Array) -> tuple[Array, Array]:
         """Parameter vectors for sorted probabilities (B, n), and which were found."""
-        z, size = _newton(lambda rows, z: self.miss(z, u[rows]), len(u), len(self.spread))
+        shape = (len(u), len(self.spread))
+        z, size = solve_systems(lambda rows, z: self.miss(z, u[rows]), shape, _CONVERGED)
         return self.vectors(z), size < _ACCEPTED
-
-
-def _newton(miss: Callable[[Array, Array], Array], count: int, dim: int) -> tuple[Array, Array]:
-    """Damped Newton steps from 0. Returns the points and the length of their misses."""
-    z, rows = np.zeros((count, dim)), np.arange(count)
-    value = miss(rows, z)
-    size = np.nan_to_num(np.linalg.norm(value, axis=1), nan=np.inf)
-    for _ in range(30):
-        rows = rows[(size[rows] > _CONVERGED) & np.isfinite(size[rows])]
-        if not rows.size:
-            break
-        columns = [(miss(rows, z[rows] + 1e-3 * axis) - value[rows]) / 1e-3 for axis in np.eye(dim)]
-        slopes = np.stack(columns, axis=-1)
-        slopes[
-            ~np.isfinite(slopes).all(axis=(1, 2))
-            | ~(np.abs(np.linalg.det(np.nan_to_num(slopes))) > 1e-12)
-        ] = np.eye(dim)
-        step = -np.linalg.solve(slopes, value[rows, :, None])[..., 0]
-        step /= np.maximum(1, np.linalg.norm(step, axis=1, keepdims=True) / 4)
-        trying = np.arange(len(rows))
-        for fraction in (1, 0.4, 0.1, 0.02):
-            at = rows[trying]
-            found = miss(at, z[at] + fraction * step[trying])
-            length = np.linalg.norm(found, axis=1)
-            better = length < size[at]
-            z[at[better]] += fraction * step[trying[better]]
-            value[at[better]], size[at[better]] = found[better], length[better]
-            trying = trying[~better]
-            if not trying.size:
-                break
-        rows = np.delete(rows, trying)
-    return z, size
 
 
 def inverted_bootstrap(
@@ -114,7 +84,7 @@ def inverted_bootstrap(
     rng: Rng,
     workers: int,
 ) -> Replicates:
-    """`nsim` plausible laws for a fit to n events; margins and copula share each replicate's draws."""
+    """`nsim` plausible laws for a fit to n events; margins and copula share their draws."""
     margins = list(joint.margins.values())
     inverters = [
         _Inverter.prepare(m, method, n) for m, method in zip(margins, margin_methods, strict=True)
@@ -139,7 +109,9 @@ def inverted_bootstrap(
     if ok.sum() < min(nsim, 20):
         raise FitError(f"Only {ok.sum()} of {nsim} refits succeeded. Choose simpler margins.")
     margin_stacks = {name: stack._take(ok) for name, stack in chosen.items()}
-    stack = attrs.evolve(joint, copula=_mirrored(joint.copula, free[ok]), margins=margin_stacks)
+    stack = attrs.evolve(
+        joint, copula=mirrored_copulas(joint.copula, free[ok]), margins=margin_stacks
+    )
     method = "percentile bootstrap" if len(plain) == joint.dim else "inverted bootstrap"
     return Replicates(joint, stack, nsim, nsim - int(ok.sum()), method)
 
@@ -169,7 +141,7 @@ def _replicates(
     return results
 
 
-def _mirrored(estimate: Copula, refits: Array) -> Copula:
+def mirrored_copulas(estimate: Copula, refits: Array) -> Copula:
     """Plausible copulas from refits: freed of their median bias, and in reverse order.
 
     Ranks make the copula's estimator a step function, which cannot be inverted. The reversal keeps

@@ -32,23 +32,17 @@ class Kind:
         return (1 << dim) - 1 if self.survival else 0
 
 
+_ONCE = "once in T years on average."
+_RANKED = "An event more severe than this one, ranked by its joint {} probability, comes " + _ONCE
 KINDS = {
     kind.name: kind
     for kind in (
-        Kind("or", False, False, "At least one of these values is exceeded once in T years on average."),
-        Kind("and", True, False, "All of these values are exceeded in one event once in T years on average."),
-        Kind(
-            "kendall", False, True,
-            "An event more severe than this one, ranked by its joint non-exceedance probability, "
-            "comes once in T years on average.",
-        ),
-        Kind(
-            "survival-kendall", True, True,
-            "An event more severe than this one, ranked by its joint exceedance probability, "
-            "comes once in T years on average.",
-        ),
+        Kind("or", False, False, f"At least one of these values is exceeded {_ONCE}"),
+        Kind("and", True, False, f"All of these values are exceeded in one event {_ONCE}"),
+        Kind("kendall", False, True, _RANKED.format("non-exceedance")),
+        Kind("survival-kendall", True, True, _RANKED.format("exceedance")),
     )
-}  # fmt: skip
+}
 
 
 def kind_named(name: Any) -> Kind:

@@ -118,7 +118,8 @@ class Joint:
 
         With μ the interarrival time: `or` is μ / (1 - F(x)); `and` is μ / P(X > x); `kendall` is
         μ / P(F(X) > F(x)) (Salvadori et al. 2011); `survival-kendall` is μ / P(S(X) < S(x)), with
-        S the joint survival function (Salvadori et al. 2013). It is infinite for an impossible event.
+        S the joint survival function (Salvadori et al. 2013).
+        It is infinite for an impossible event.
         """
         return self._years(kinds.chance_of(self.copula, self._point(x), kinds.kind_named(kind)))
 
@@ -133,7 +134,7 @@ class Joint:
         )
 
     def risk(self, x: Any, *, years: float, kind: str) -> Any:
-        """The probability of at least one dangerous event in a design life: 1 - (1 - μ/T)^(years/μ)."""
+        """The chance of a dangerous event within a design life: 1 - (1 - μ/T)^(years/μ)."""
         events = check_number(years, "The design life in years", above=0) / self.interarrival
         chance = kinds.chance_of(self.copula, self._point(x), kinds.kind_named(kind))
         with np.errstate(divide="ignore"):
@@ -235,7 +236,8 @@ class Joint:
         values = as_numbers(x, "The point x")
         if values.shape[-1:] != (self.dim,):
             raise InputError(
-                f"Points need shape (..., {self.dim}), for {', '.join(self.names)}, not {values.shape}."
+                f"Points need shape (..., {self.dim}), for {', '.join(self.names)}, "
+                f"not {values.shape}."
             )
         return np.moveaxis(values, -1, 0)
 

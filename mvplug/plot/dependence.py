@@ -23,7 +23,7 @@ _CLOUD = 1200
 def rank_scatter(
     source: Any, variables: Sequence[str] | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Two variables' ranks over n + 1, on a cloud drawn from the fitted copula with a fixed seed."""
+    """Two variables' ranks over n + 1, on a cloud from the fitted copula (with a fixed seed)."""
     subject = _dependent(source, "A rank scatter")
     data, names = subject.observed("A rank scatter"), subject.joint.names
     pair = [subject.column(name) for name in (names[:2] if variables is None else variables)]
@@ -38,8 +38,7 @@ def rank_scatter(
     ax.lines[-1].set_color(style.INK)
     ax.set(xlim=(0, 1), ylim=(0, 1))
     labels = [f"Rank of {names[j]} / (n + 1)" for j in pair]
-    above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
-    return style.finish(ax, labels, markerscale=1.5, **above)
+    return style.finish(ax, labels, markerscale=1.5, **style.ABOVE)
 
 
 def kendall_function(source: Any, *, ax: Axes | None = None) -> Axes:

@@ -63,7 +63,12 @@ def hydrograph(
     ax.margins(x=0.01, y=0.08)
     ax.set_ylim(bottom=np.nanmin([0, *values]))
     names = ["Date", *labels(["Flow"], {"Flow": flows.attrs.get("unit")})]
-    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 2, "borderaxespad": 0.1}
+    above: dict[str, Any] = {
+        "loc": "lower right",
+        "bbox_to_anchor": (1, 1),
+        "ncols": 2,
+        "borderaxespad": 0.1,
+    }
     return style.finish(ax, names, site, **above)
 
 
@@ -92,5 +97,5 @@ def _mark(ax: Axes, events: Any, days: Any, values: Any, *, shade: bool) -> None
     if shade and "start" in events:
         for first, last in zip(events["start"].to_numpy(), events["end"].to_numpy(), strict=True):
             inside = (days >= first) & (days <= last)
-            look = style.BAND | {"color": "#F3CDB3"}
+            look: dict[str, Any] = style.BAND | {"color": "#F3CDB3"}
             ax.fill_between(days[inside], values[inside], label="Its days", **look)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _OTHERWISE = "Use return_levels for one variable, or critical_surface for three."
+_BAND: dict[str, Any] = {"fc": "#9CC7E466", "ec": "#7FB2D6", "lw": 0.5, "zorder": 0.8}
+_HALO = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8}
 
 
 def quantile_curve(
@@ -60,11 +62,12 @@ def quantile_curve(
             )
             name = f"{100 * band.level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
             outline = np.concatenate([band.inner, band.outer[::-1]])
-            ax.fill(*outline.T, label=name, **style.BAND | {"alpha": 0.8})
+            ax.fill(*outline.T, label=name, **_BAND)
         point = subject.event(period, kind, weight)[0]
         _marker(ax, point, style.VERMILION, "D", "Design event")
-        ax.annotate(f"{period:.10g} years", point, (6, 6), textcoords="offset points", size="small")
-    return style.finish(ax, subject.labels, f"{kind_label(kind)} return period", **_BESIDE)
+        text, place = f"{period:.10g} years", (point[0], point[1])
+        ax.annotate(text, place, (7, 7), textcoords="offset points", size="small", bbox=_HALO)
+    return style.finish(ax, subject.labels, f"{kind_label(kind)} return period", **style.BESIDE)
 
 
 def design_events(
@@ -75,39 +78,48 @@ def design_events(
     weight: Any = None,
     replicates: Any = None,
     level: float | None = None,
+    zoom: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """One return period by several kinds: each curve, and its design event with intervals."""
+    """One return period by several kinds: each curve, and its design event with intervals.
+
+    `zoom` closes in on the events, which strong dependence crowds together.
+    """
     subject = as_subject(source, replicates, level)
     subject.need(2, "A plot of design events", _OTHERWISE)
     period = check_number(return_period, "The return period")
     if kinds is None:
         kinds = list(dict.fromkeys(kind for _, kind in subject.events)) or ["or", "and", "kendall"]
-    ax, keys, bars = _with_observations(ax, subject), {}, False
+    alone = subject.joint.univariate_quantiles(period)
+    ax, keys, corners, bars = _with_observations(ax, subject), {}, [alone], False
     distinct = dict.fromkeys([kinds] if isinstance(kinds, str) else kinds)
     for kind, (colour, dashes, marker) in zip(distinct, style.SERIES, strict=False):
         layer = subject.joint.critical_layer(period, kind=kind, size=80)
         (line,) = ax.plot(*layer.points.T, color=colour, ls=dashes, lw=1.5, label=kind_label(kind))
+        _naive_parts(ax, layer, color=colour, ls=dashes, lw=1.5)
         point, low, high = subject.event(period, kind, weight)
+        corners += [point] if low is None else [point, low, high]
         if low is not None:
-            look = {"color": colour, "lw": 0.9, "ms": 6, "zorder": 3}
+            look: dict[str, Any] = {"color": colour, "lw": 0.9, "ms": 6, "zorder": 3}
             ax.plot([low[0], high[0]], [point[1]] * 2, marker="|", **look)
             ax.plot([point[0]] * 2, [low[1], high[1]], marker="_", **look)
             bars = True
         keys[line.get_label()] = _marker(ax, point, colour, marker, "")
-    alone = subject.joint.univariate_quantiles(period)
-    dotted = {"color": style.GREY, "lw": 0.8, "ls": style.DASHES[3], "zorder": 1}
+    dotted: dict[str, Any] = {"color": style.GREY, "lw": 0.8, "ls": style.DASHES[3], "zorder": 1}
     ax.axvline(alone[0], label="Each variable alone", **dotted)
     ax.axhline(alone[1], **dotted)
     title = f"{period:.10g}-year design events" + f", {100 * subject.level:g}% intervals" * bars
-    style.finish(ax, subject.labels, title, **_BESIDE)
-    for handle in ax.get_legend().legend_handles:
+    if zoom:
+        low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+        room = (high - low) * (0.12 if bars else 0.6)
+        ax.set(
+            xlim=(low[0] - room[0], high[0] + room[0]), ylim=(low[1] - room[1], high[1] + room[1])
+        )
+    legend: Any = style.finish(ax, subject.labels, title, loc="best").get_legend()
+    for handle in legend.legend_handles:
         if key := keys.get(handle.get_label()):
             handle.set(marker=key.get_marker(), markersize=7, markeredgecolor="white")
     return ax
-
-
-_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
 def _with_observations(ax: Axes | None, subject: Subject) -> Any:
@@ -118,13 +130,17 @@ def _with_observations(ax: Axes | None, subject: Subject) -> Any:
 
 
 def _parts(ax: Axes, curve: Curve, share: float) -> None:
-    from matplotlib.lines import Line2D
-
     ax.plot(*curve.points.T, color=style.BLUE, lw=1.3, zorder=2.5, label="Proper part")
-    for part in curve.naive:  # they run on for ever, so they must not set the limits
-        ax.add_artist(Line2D(*part.T, color=style.BLUE, lw=1, ls=(0, (2, 2)), label="Naive parts"))
+    _naive_parts(ax, curve, color=style.BLUE, lw=1, ls=(0, (2, 2)), label="Naive parts")
     likely, name = curve.likely_part(share, size=60), f"Likely part ({100 * share:g}%)"
     ax.plot(*likely.T, color=style.BLUE, lw=3.6, solid_capstyle="butt", zorder=2.5, label=name)
+
+
+def _naive_parts(ax: Axes, curve: Curve, **look: Any) -> None:
+    from matplotlib.lines import Line2D
+
+    for part in curve.naive:  # they run on for ever, so they must not set the limits
+        ax.add_artist(Line2D(*part.T, **look))
 
 
 def _marker(ax: Axes, point: Array, colour: str, marker: str, label: str) -> Any:

@@ -58,7 +58,12 @@ def growth_curve(
     for site in fit.region.sites:
         scaled = fit.region.values(site)[:, column] / fit.index[site][column]
         periods, values = _positions(scaled, fit.at(site).interarrival)
-        look = {"color": style.GREY, "linewidth": 0.5, "alpha": 0.55, "rasterized": many}
+        look: dict[str, Any] = {
+            "color": style.GREY,
+            "linewidth": 0.5,
+            "alpha": 0.55,
+            "rasterized": many,
+        }
         ax.plot(periods, values, label="Each gauge's record", **look)
         longest = max(check_number(longest, "longest"), periods[-1])
     return _fitted(ax, subject, column, longest, "Regional")

@@ -37,7 +37,9 @@ def lmoment_ratios(source: Any, variable: str | None = None, *, ax: Axes | None 
     style.observations(ax, own["t3"], own["t4"], "Gauges")
     mean = region.average_lmoments()[name]
     ax.plot(mean["t3"], mean["t4"], "P", color=style.INK, ms=10, mec="white", label="Average")
-    return style.finish(ax, ["L-skewness", "L-kurtosis"], name, loc="upper left", ncols=2)
+    return style.finish(
+        ax, [f"L-skewness of {name}", "L-kurtosis"], ncols=3, columnspacing=1, **style.ABOVE
+    )
 
 
 def discordancy(source: Any, *, ax: Axes | None = None) -> Axes:
@@ -48,7 +50,12 @@ def discordancy(source: Any, *, ax: Axes | None = None) -> Axes:
     places, flagged = np.arange(1, len(sites) + 1), np.isin(sites, found.discordant)
     ax.bar(places[~flagged], values[~flagged], color="#9CC7E4", lw=0)
     if flagged.any():
-        look = {"color": style.VERMILION, "edgecolor": "white", "hatch": "////", "lw": 0}
+        look: dict[str, Any] = {
+            "color": style.VERMILION,
+            "edgecolor": "white",
+            "hatch": "////",
+            "lw": 0,
+        }
         ax.bar(places[flagged], values[flagged], label="Discordant", **look)
     cutoff = f"Customary cut-off ({found.cutoff:.3g})"
     ax.axhline(found.cutoff, color=style.INK, lw=1, ls=style.DASHES[1], label=cutoff)
@@ -70,7 +77,7 @@ def heterogeneity(source: Any, *, ax: Axes | None = None) -> Axes:
         ax.axvline(found.mean + h * found.sd, color=style.GREY, lw=1, ls=dashes, label=f"H = {h}")
     ax.axvline(found.V, color=style.VERMILION, lw=2.4, label=f"This region: H = {found.H:.1f}")
     names = ["V, the spread of variability among the gauges", "Simulated regions"]
-    return style.finish(ax, names, loc="upper left", bbox_to_anchor=(1, 1))
+    return style.finish(ax, names, **style.BESIDE)
 
 
 def index_floods(source: Any, variable: str | None = None, *, ax: Axes | None = None) -> Axes:

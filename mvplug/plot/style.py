@@ -22,6 +22,8 @@ DASHES: list[Any] = [
 ]
 SERIES = list(zip((BLUE, VERMILION, GREEN, PURPLE, ORANGE), DASHES, "DsP^v", strict=True))
 BAND: dict[str, Any] = {"color": "#CFE3F1", "linewidth": 0, "zorder": 0.8}
+ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a $ or _ in a name is a letter
 MANY_POINTS = 1500  # beyond this they are drawn as pixels, which keeps a vector file small
 _LONGEST_NAME = 48
@@ -46,6 +48,7 @@ def observations(ax: Axes, x: Any, y: Any, label: str = "Observed") -> None:
     """Open circles, smaller as they get many."""
     size = 4 if len(x) < 300 else 2.5
     look: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": size / 5, "zorder": 2.2}
+    look["alpha"] = 1 if len(x) < 300 else 0.6
     ax.plot(x, y, "o", color=GREY, ms=size, label=label, rasterized=len(x) > MANY_POINTS, **look)
 
 
@@ -70,7 +73,12 @@ def finish(ax: Axes, labels: Sequence[str], title: str = "", **legend: Any) -> A
     ax.spines[["top", "right"]].set_visible(False)
     handles, names = ax.get_legend_handles_labels()
     if entries := dict(zip(names, handles, strict=True)):
-        look = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "handlelength": 2.6}
-        for text in ax.legend(entries.values(), entries, **look | legend).get_texts():
+        look: dict[str, Any] = {
+            "fontsize": "small",
+            "framealpha": 0.85,
+            "edgecolor": "none",
+            "handlelength": 2.6,
+        }
+        for text in ax.legend(list(entries.values()), list(entries), **look | legend).get_texts():
             text.set(**LITERAL)
     return ax

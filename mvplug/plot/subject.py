@@ -1,6 +1,6 @@
 """What a plot needs from a joint law, a fit or a whole analysis, whichever it is given."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import attrs
@@ -34,12 +34,15 @@ class Subject:
     replicates: Replicates | None = None
     level: float = 0.9
     events: dict[tuple[float, str], tuple[Array, Any, Any]] = attrs.field(factory=dict)
-    _weight: tuple[str, dict[str, Any]] = attrs.field(factory=lambda: ("mvplug:most-likely", {}))
+    bounds: Mapping[str, Any] | None = None
+    _weight: Weight | tuple[str, dict[str, Any]] = attrs.field(
+        factory=lambda: catalogue.weight("mvplug:most-likely")
+    )
 
     def weight(self, given: Any) -> Weight:
-        """The weight given, or else the analysis's own."""
-        if given is not None:
-            return catalogue.weight(given)
+        """The weight given, or else the analysis's own; a region keeps only its name."""
+        if given is not None or isinstance(self._weight, Weight):
+            return catalogue.weight(self._weight if given is None else given)
         name, options = self._weight
         try:
             return catalogue.weight(name, **options)
@@ -65,10 +68,14 @@ class Subject:
         return self.data
 
     def event(self, period: float, kind: str, weight: Any) -> tuple[Array, Any, Any]:
-        """An analysis's own design event, which heeds its bounds, unless a weight is given."""
+        """An analysis's own design event where it has one, unless a weight is given."""
         if weight is None and (period, kind) in self.events:
             return self.events[period, kind]
-        search = {"kind": kind, "weight": self.weight(weight)}
+        search: dict[str, Any] = {
+            "kind": kind,
+            "weight": self.weight(weight),
+            "bounds": self.bounds,
+        }
         if self.replicates is None:
             return self.joint.design_event(period, **search).point, None, None
         found = self.replicates.design_interval(period, level=self.level, **search)
@@ -120,27 +127,29 @@ def _subject(source: Any) -> Subject:
                 )
                 for row in source.design_events
             }
-            return _analysed(source, source.replicates, events)
+            own = {"weight": source.weight, "bounds": source.options["bounds"]}
+            return _analysed(source, source.replicates, events=events, **own)
         case RegionAnalysis():
             events = {
                 (event.return_period, event.kind): (event.point, event.low, event.high)
                 for event in source.design_events
                 if event.source == "growth" and event.point is not None
             }
-            return _analysed(source, source.replicates and source.replicates.growth, events)
+            weight = source.options["weight"], source.options["weight_options"]
+            growth = source.replicates and source.replicates.growth
+            return _analysed(source, growth, events=events, weight=weight)
     raise InputError(
         "This plot takes a Joint, or the result of fit_joint, Region.fit, analyse_site or "
         f"analyse_region, not a {type(source).__name__}."
     )
 
 
-def _analysed(analysis: Any, replicates: Any, events: Any) -> Subject:
+def _analysed(analysis: Any, replicates: Any, **own: Any) -> Subject:
     return attrs.evolve(
         _subject(analysis.fit),
         replicates=replicates,
         level=analysis.options["level"],
-        events=events,
-        weight=(analysis.options["weight"], analysis.options["weight_options"]),
+        **own,
     )
 
 

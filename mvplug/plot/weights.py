@@ -9,11 +9,15 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError
 from mvplug._base.labels import kind_label
+from mvplug.joint.curves import Layer
+from mvplug.joint.law import Joint
 from mvplug.plot import style
 from mvplug.plot.subject import Subject, as_subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SURFACE_POINTS = 2000
 
 
 def weight_along_curve(
@@ -30,8 +34,10 @@ def weight_along_curve(
     ax.plot(
         event[0], values[-1], "D", color=style.VERMILION, ms=8, mec="white", label="Design event"
     )
-    title = f"Along the {return_period:.10g}-year {kind_label(kind)} curve"
-    return style.finish(ax, [subject.labels[0], label], title, loc="best")
+    title = f"{return_period:.10g}-year {kind_label(kind)} curve"
+    ax.margins(y=0.18)
+    ax.set_ylim(bottom=np.nanmin([0, *values]))
+    return style.finish(ax, [subject.labels[0], label], title, loc="upper center", borderaxespad=0)
 
 
 def critical_surface(
@@ -44,9 +50,9 @@ def critical_surface(
     subject.need(3, "A critical surface", "Use quantile_curve for two.")
     if ax is not None and ax.name != "3d":
         raise InputError("A critical surface needs 3D axes: figure.add_subplot(projection='3d').")
-    layer = subject.joint.critical_layer(return_period, kind=kind, size=1200)
-    assert layer.lattice is not None
     event = subject.event(return_period, kind, weight)[0]
+    layer = _surface_around(subject.joint, event, return_period, kind)
+    assert layer.lattice is not None
     values, label = _weights(subject, weight, layer.points)
     mesh = Triangulation(
         layer.lattice[:, 0] + layer.lattice[:, 1] / 2, layer.lattice[:, 1]
@@ -57,7 +63,7 @@ def critical_surface(
     surface = ax.plot_trisurf(x, y, z, triangles=mesh, cmap="cividis", lw=0, antialiased=False)
     surface.set(array=values[mesh].mean(axis=1), rasterized=True)
     surface.set_clim(np.nanmin(values), np.nanmax(values))
-    look = {"color": style.VERMILION, "ms": 8, "mec": "white", "zorder": 5}
+    look: dict[str, Any] = {"color": style.VERMILION, "ms": 8, "mec": "white", "zorder": 5}
     ax.plot(*event[:, None], "D", label="Design event", **look)
     ax.view_init(elev=24, azim=45 if layer.event == ">>>" else -135)
     ax.set_box_aspect(None, zoom=0.88)
@@ -65,15 +71,26 @@ def critical_surface(
     for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), subject.labels, strict=True):
         axis.set_label_text(style.shown(name), **style.LITERAL)
         axis.set_pane_color("white")
-    title = f"The {return_period:.10g}-year {kind_label(kind)} surface"
+    title = f"{return_period:.10g}-year {kind_label(kind)} surface"
     ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
     ax.legend(loc="upper left", fontsize="small", edgecolor="none")
-    ax.figure.colorbar(surface, ax=ax, shrink=0.6, pad=0.06).set_label(label, **style.LITERAL)
+    ax.figure.colorbar(surface, ax=ax, shrink=0.6, pad=0.06, panchor=False).set_label(
+        label, **style.LITERAL
+    )
     return ax
 
 
+def _surface_around(joint: Joint, event: Array, period: float, kind: str) -> Layer:
+    """The surface, cut far enough out that the design event lies well inside it."""
+    usual = joint.critical_layer(period, kind=kind, size=3)
+    pairs = zip(joint.margins.values(), event, strict=True)
+    beyond = min(m.cdf(x) if usual.event == ">>>" else m.sf(x) for m, x in pairs)
+    cut = 1 - np.clip(beyond / 5, (1 - usual.cut) / 100, 1 - usual.cut)
+    return joint.critical_layer(period, kind=kind, cut=cut, size=_SURFACE_POINTS)
+
+
 def _weights(subject: Subject, weight: Any, points: Array) -> tuple[Array, str]:
-    """A weight given as its logarithm is shown against its highest value, so it cannot underflow."""
+    """A logarithmic weight is shown against its highest value, so that it cannot underflow."""
     function = subject.weight(weight)
     scores = function(points, subject.joint)
     if function.logarithmic:

@@ -15,7 +15,7 @@ from mvplug._base.chunks import as_generator, run_chunks
 from mvplug._base.errors import FitError
 from mvplug._base.formulas import tolerating_nan
 from mvplug._base.frames import frame
-from mvplug.joint.inversion import _mirrored
+from mvplug.joint.inversion import mirrored_copulas
 from mvplug.joint.law import Joint
 from mvplug.joint.replicates import Replicates
 from mvplug.margins.base import Margin
@@ -117,7 +117,7 @@ def regional_bootstrap(
         local[name], exists_locally = _margins_at(family, found[j], estimator.scale)
         ok &= exists & exists_locally
     _check_survivors(ok, fit)
-    copula = _mirrored(fit.growth.copula, free[ok])
+    copula = mirrored_copulas(fit.growth.copula, free[ok])
     growth, at_sites = (
         attrs.evolve(fit.growth, copula=copula, margins={n: m._take(ok) for n, m in laws.items()})
         for laws in (regional, local)

@@ -108,7 +108,7 @@ def measure_discordancy(
         for name, sums in zip(records.names, _single_variables(records), strict=True)
     }
     cutoff = factor * chdtri(3, SIGNIFICANT) / 3
-    if scale == "1997" and len(records.names) == 1:  # Hosking and Wallis (1997), equation 3.4
+    if scale == "1997" and len(records.names) == 1:  # Hosking and Wallis (1997)
         f = fdtri(3, count - 4, 1 - 0.1 / count)
         cutoff = min(3.0, (count - 1) * f / (count - 4 + 3 * f))
     return Discordancy(

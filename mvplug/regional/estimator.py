@@ -141,7 +141,7 @@ def ratios_by_site(x: Array, lengths: Array, order: int) -> Array:
 
 
 def average_ratios(x: Array, lengths: Array, order: int) -> Array:
-    """The regional t, t3, ... (B, order - 1) (Hosking and Wallis 1997, equation 6.6)."""
+    """The regional t, t3, ... (B, order - 1) (Hosking and Wallis 1997)."""
     return np.einsum("bsk,s->bk", ratios_by_site(x, lengths, order), lengths / lengths.sum())
 
 

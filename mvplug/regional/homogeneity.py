@@ -9,10 +9,15 @@ import numpy as np
 from mvplug._base.arrays import Array, Rng
 from mvplug._base.frames import frame
 from mvplug._core.ranking import count_below
+from mvplug.margins.creation import margin_family
+from mvplug.margins.estimation import stack_from_lmoments
 from mvplug.regional.discordancy import SIGNIFICANT
 from mvplug.regional.null import Null, Shuffled, simulate
 from mvplug.regional.records import Records
-from mvplug.regional.spread import spread
+from mvplug.regional.spread import average, ratio_matrices, spread
+
+_STEP = 0.02
+_PILOT_VALUES = 45_000
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -57,17 +62,72 @@ def component_spreads(weights: Array, sums: Array) -> Array:
     return np.vstack([margins, np.sqrt(np.square(spread(correlations, weights)).mean(axis=0))])
 
 
+def pivotal_spreads(weights: Array, slopes: Array | None, sums: Array) -> Array:
+    """`component_spreads`, each margin's relative to what its region's L-moments predict.
+
+    With `slopes` the sums must reach order 4.
+    """
+    spreads = component_spreads(weights, sums)
+    if slopes is not None:
+        t, t3, t4 = average(np.einsum("kjj...->kj...", ratio_matrices(sums)), weights)
+        coordinates = np.stack([np.log(np.abs(t)), t3, np.minimum(t4, _highest_t4(t3))])
+        spreads[: len(t)] *= np.exp(-np.einsum("jk,kjr->jr", slopes, coordinates))
+    return spreads
+
+
+def spread_slopes(null: object) -> Array | None:
+    """How the log spread of each L-CV grows with log t, t3 and t4, (d, 3); None without a kappa.
+
+    The fitted kappa law errs, above all in t4, and that alone raises the false alarms by a third
+    or more. Dividing every region's spread, observed or simulated, by this trend in its own ratios
+    puts the same error into the simulations (prepivoting, Beran 1988).
+    """
+    if not isinstance(null, Null):
+        return None
+    kappa = margin_family("mvplug:kappa")
+    lmoments = kappa._from_vectors(null.kappa)._lmoments(4)
+    lmoments[:, 3] = np.minimum(lmoments[:, 3], _highest_t4(lmoments[:, 2]))
+    # Each step leads away from the generalized logistic law, beyond which there is no kappa.
+    steps = _STEP * np.array([[1, np.copysign(1, t3), -1] for t3 in lmoments[:, 2]])
+    moved = np.repeat(lmoments[:, None], 4, axis=1)
+    moved[:, 1, 1] *= np.exp(steps[:, 0])
+    moved[:, 2, 2] += steps[:, 1]
+    moved[:, 3, 3] += steps[:, 2]
+    stack, ok = stack_from_lmoments(kappa, moved.reshape(-1, 4))
+    weights = null.lengths / np.sum(null.lengths)
+    count = max(20, _PILOT_VALUES // int(np.sum(null.lengths)))
+    logs = np.full(len(ok), np.nan)
+    for row in np.flatnonzero(ok):  # the same draws for all, so their noise cancels in the slopes
+        sums = Null(null.lengths, stack._vectors()[[row]]).sums(2, np.random.default_rng(0), count)
+        logs[row] = np.log(component_spreads(weights, sums).mean())
+    logs = logs.reshape(-1, 4)
+    return np.nan_to_num((logs[:, 1:] - logs[:, :1]) / steps)
+
+
+def _highest_t4(t3: Array) -> Array:
+    return (1 + 5 * t3**2) / 6 - 1e-6
+
+
+def adjusted_pvalues(spreads: Array) -> Array:
+    """Each part's p-value, allowing for the others, from spreads (parts, regions), observed first.
+
+    The smallest p-value is calibrated on the same simulations (Westfall and Young 1993).
+    """
+    reaching = spreads.shape[1] - count_below(spreads)
+    # Regions often share their smallest p-value; the sum of all breaks the tie.
+    scores = reaching + reaching.sum(axis=0) / (reaching.size + 1)
+    return np.asarray((scores.min(axis=0) <= scores[:, :1]).mean(axis=1))
+
+
 def run_test(
     records: Records, null: Null | Shuffled, nsim: int, rng: Rng, workers: int
 ) -> HomogeneityTest:
-    """The smallest p-value, calibrated on the same simulations (Westfall and Young 1993)."""
-    measure = partial(component_spreads, records.weights)
-    chunks = simulate(null, 2, measure, nsim, rng, workers, "Homogeneity test")
-    spreads = np.hstack([measure(records.sums), *chunks])  # the observed region comes first
-    reaching = nsim + 1 - count_below(spreads)
-    # Regions often share their smallest p-value; the sum of all breaks the tie.
-    scores = reaching + reaching.sum(axis=0) / (reaching.size + 1)
-    adjusted = (scores.min(axis=0) <= scores[:, :1]).mean(axis=1)
+    """See `Region.homogeneity_test`."""
+    slopes = spread_slopes(null)
+    measure, order = partial(pivotal_spreads, records.weights, slopes), 2 if slopes is None else 4
+    chunks = simulate(null, order, measure, nsim, rng, workers, "Homogeneity test")
+    spreads = np.hstack([measure(records.sums), *chunks])
+    adjusted = adjusted_pvalues(spreads)
     names = (*records.names, "dependence")[: len(spreads)]
 
     def named(values: Array) -> dict[str, float]:
@@ -75,9 +135,9 @@ def run_test(
 
     return HomogeneityTest(
         float(adjusted.min()),
-        named(reaching[:, 0] / (nsim + 1)),
+        named((spreads >= spreads[:, :1]).mean(axis=1)),
         named(adjusted),
-        named(spreads[:, 0]),
+        named(component_spreads(records.weights, records.sums)[:, 0]),
         null.description,
         nsim,
     )

@@ -72,7 +72,7 @@ def estimate_null(records: Records, null: str, copula: Any) -> Null | Shuffled:
     if null != "kappa" and not automatic:
         raise InputError(f"The {null} null takes no copula. Leave it out, or use null='kappa'.")
     if null == "permutation":
-        return Shuffled(records.lengths, records.pooled())
+        return Shuffled(records.lengths, _scaled_by_the_others(records))
     kappa, margins = _kappa_margins(records)
     if dim == 1:
         return Null(records.lengths, kappa, None, margins)
@@ -110,6 +110,17 @@ def _measured(
     count: int,
 ) -> Any:
     return measure(null.sums(order, rng, count))
+
+
+def _scaled_by_the_others(records: Records) -> Array:
+    """Each event over the mean of its site's other events.
+
+    A mean that includes a large flood shrinks it, so the dealt regions would scatter too little.
+    Where the others' mean is not above 0 there is only the plain one.
+    """
+    x, n = records.pooled(), np.repeat(records.lengths, records.lengths)
+    others = (n - x) / (n - 1)
+    return x / np.where(others > 1e-9, others, 1)
 
 
 def _kappa_margins(records: Records) -> tuple[Array, str]:

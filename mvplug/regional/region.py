@@ -192,9 +192,9 @@ class Region:
     ) -> HomogeneityTest:
         """One p-value for the region, and one for each margin and for the dependence.
 
-        A margin's statistic is the spread of the sites' L-CVs, and that of the dependence the
-        spread of their L-correlations. The smallest of their p-values is compared with its own
-        distribution in the same simulated regions.
+        A margin's statistic is the spread of the sites' L-CVs, relative to what the regional
+        L-moments predict, and that of the dependence is the spread of their L-correlations. The
+        smallest p-value is compared with its own distribution in the same simulated regions.
         """
         return run_test(self._records, self._null(null, copula, nsim), nsim, rng, workers)
 

@@ -34,7 +34,7 @@ def dispersions(sums: Array, weights: Array, norm: Norm) -> Array:
     """V1, V2, V3 and the average t4, as (4, 1 + d, regions): jointly, then for each variable.
 
     V1 is equation 20 of Chebana and Ouarda (2007). V2 and V3 are those of Hosking and Wallis
-    (1997, section 4.3), with the norm in place of the absolute value. The joint t4 is left 0.
+    (1997), with the norm in place of the absolute value. The joint t4 is left 0.
     """
     deviations = ratio_matrices(sums)
     centre = average(deviations, weights)

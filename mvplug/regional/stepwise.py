@@ -59,7 +59,7 @@ def most_predictors(gauges: int, dim: int) -> int:
 
 
 def choose(x: dict[str, Array], y: Array) -> tuple[list[str], list[Step]]:
-    """Stepwise choice by partial Wilks' lambda (Rencher 2002, section 10.7.1).
+    """Stepwise choice by partial Wilks' lambda (Rencher 2003).
 
     The best attribute enters while its p-value is below 0.05, and one leaves when its own rises
     above 0.10. Ties go to the first by name.

@@ -1,9 +1,11 @@
 """Plugins that are a single .py file.
 
-Such a file becomes a submodule of this one, with its path spelt in its name. Its classes then
-pickle by reference, and a worker process that meets one imports and registers the same file.
+Such a file becomes a submodule of this one, with its path and checksum spelt in its name. Its
+classes then pickle by reference, and a worker process that meets one imports and registers the
+same version of the same file.
 """
 
+import hashlib
 import importlib
 import os
 import sys
@@ -23,7 +25,7 @@ def load(path: str | os.PathLike[str]) -> None:
     """Run the file and register what its hooks provide."""
     if not Path(path).is_file():
         raise InputError(f"There is no plugin file {os.fspath(path)}. Give the path of a .py file.")
-    name = _PREFIX + os.fsencode(Path(path).resolve()).hex()
+    name = f"{_PREFIX}{os.fsencode(Path(path).resolve()).hex()}_{_digest(Path(path).read_bytes())}"
     sys.modules.pop(name, None)
     importlib.import_module(name)
 
@@ -32,12 +34,19 @@ def path_of(module_name: str) -> Path | None:
     """The file behind a module that `load` made."""
     if not module_name.startswith(_PREFIX):
         return None
-    return Path(os.fsdecode(bytes.fromhex(module_name.removeprefix(_PREFIX))))
+    return Path(os.fsdecode(bytes.fromhex(module_name.removeprefix(_PREFIX).partition("_")[0])))
+
+
+def _digest(source: bytes) -> str:
+    return hashlib.sha256(source).hexdigest()[:16]
 
 
 class _Loader(SourceFileLoader):
     def get_code(self, fullname: str) -> CodeType:
-        return self.source_to_code(self.get_data(self.path), self.path)  # never a stale cache
+        source = self.get_data(self.path)  # never a stale cache
+        if not fullname.endswith(_digest(source)):
+            raise PluginError("it has changed since it was registered; register it again")
+        return self.source_to_code(source, self.path)
 
     def exec_module(self, module: ModuleType) -> None:
         from mvplug.registry.catalogue import register
@@ -55,7 +64,9 @@ class _Finder:
     @staticmethod
     def find_spec(name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         file = path_of(name)
-        return file and spec_from_file_location(name, file, loader=_Loader(name, str(file)))
+        if file is None:
+            return None
+        return spec_from_file_location(name, file, loader=_Loader(name, str(file)))
 
 
 sys.meta_path.append(_Finder)

@@ -108,7 +108,7 @@ def uncertainty(found: Mapping[str, Any] | None, events: Sequence[Mapping[str, A
 def margin_choice(
     name: str, selection: MarginSelection, fitted: str, more: Mapping[str, Any] | None = None
 ) -> Iterator[Block]:
-    """The chosen margin and its rivals. `more` holds further columns, as {header: {family: cell}}."""
+    """The chosen margin and its rivals; `more` holds further columns, {header: {family: cell}}."""
     rows, more = records(selection.to_frame()), more or {}
     tests = [key for key in _MARGIN_TESTS if any(row.get(key) is not None for row in rows)]
     yield Heading(f"{name}: {selection.model.name}, {fitted}")

@@ -1,4 +1,4 @@
-"""Which plots a report shows, and what it says under them. Nothing is drawn until a page is made."""
+"""Which plots a report shows, with their captions. Nothing is drawn until a page is made."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -31,7 +31,7 @@ def _kinds(analysis: Analysis) -> list[str]:
 
 def _by_variable(caption: str, draw: Any, analysis: Analysis, **options: Any) -> Picture:
     panels = [partial(draw, analysis, name, **options) for name in _names(analysis)]
-    return Picture(caption, panels, height=3, columns=min(2, len(panels)))
+    return Picture(caption, panels, height=2.9, columns=_columns(len(panels)))
 
 
 def answer(analysis: Analysis) -> Iterator[Picture]:
@@ -40,12 +40,23 @@ def answer(analysis: Analysis) -> Iterator[Picture]:
     if dim == 2:
         yield Picture(
             f"Every point of a curve has a return period of {say.years(period)} years of that "
-            "kind, and the marker on it is the design event.",
-            [partial(plot.design_events, analysis, period)],
-            height=3.7,
+            "kind, and the marker on it is the design event. On the right, the same from close by.",
+            [partial(plot.design_events, analysis, period), partial(_close_up, analysis, period)],
+            height=3.3,
+            columns=2,
         )
     elif dim == 1 and isinstance(analysis, SiteAnalysis):
         yield _return_levels(analysis)
+
+
+def _close_up(analysis: Analysis, period: float, *, ax: Any) -> None:
+    plot.design_events(analysis, period, zoom=True, ax=ax)
+    ax.get_legend().remove()
+    ax.set_title("", loc="left")
+
+
+def _columns(panels: int) -> int:
+    return panels if panels <= 3 else 2 if panels == 4 else 3
 
 
 def layers(analysis: Analysis) -> Iterator[Picture]:
@@ -64,20 +75,21 @@ def layers(analysis: Analysis) -> Iterator[Picture]:
                 f"The {say.kind_label(kind)} curves.{guide * (i == 0)}"
                 + band * (i == 0 and analysis.replicates is not None),
                 [partial(plot.quantile_curve, analysis, periods, kind=kind)],
+                height=2.9,
             )
         yield Picture(
             "The weight that picks each design event. Where its top is flat, the events nearby "
             "would serve almost as well.",
             [partial(plot.weight_along_curve, analysis, period, kind=k) for k in _kinds(analysis)],
-            height=2.6,
-            columns=min(2, len(_kinds(analysis))) + (len(_kinds(analysis)) == 3),
+            height=2.3,
+            columns=_columns(len(_kinds(analysis))),
         )
     for kind in _kinds(analysis) if dim == 3 else ():
         yield Picture(
             f"Every point of this surface has a {say.years(period)}-year {say.kind_label(kind)} "
             "return period. The lighter its colour, the higher the weight that picks the event.",
             [partial(plot.critical_surface, analysis, period, kind=kind)],
-            height=4,
+            height=3.5,
             projection="3d",
         )
 
@@ -97,7 +109,7 @@ def record(analysis: SiteAnalysis) -> Iterator[Picture]:
         margin = max(pd.Timedelta(days=45), largest["end"] - largest["start"])
         span = {"start": largest["start"] - margin, "end": largest["end"] + margin}
         yield Picture(
-            f"The event with the highest {_names(analysis)[0]}, and the days that count as its own.",
+            f"The event with the highest {_names(analysis)[0]}, with its days shaded.",
             [partial(plot.hydrograph, flows, events, site=analysis.site, **span)],
             height=2.5,
         )
@@ -122,7 +134,7 @@ def dependence(analysis: Analysis) -> Picture:
         "The ranks, which show the dependence without the margins, and the K plot. Where the "
         "copula fits, the observations follow its cloud and its curve.",
         [*panels, partial(plot.kendall_function, analysis)],
-        height=3.4,
+        height=3.2 if len(panels) == 1 else 2.9,
         columns=2,
     )
 

@@ -44,8 +44,8 @@ def _gauges(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
         marked = [i for i, site in enumerate(sites) if site in found["discordant"]]
         columns["Gauge"] = [site + " *" * (site in found["discordant"]) for site in sites]
         guide.append(
-            "D is the discordancy. Its p-value allows for the number of gauges, and at 0.05 or less "
-            "the gauge is discordant (*); the customary cut-off is often passed by chance."
+            "D is the discordancy. Its p-value allows for the number of gauges, and at 0.05 or "
+            "less the gauge is discordant (*); the customary cut-off is often passed by chance."
         )
     if without := data["heterogeneity"]["without_each"]:
         columns["H without it"] = [say.fixed(without.get(site)) for site in sites]
@@ -80,8 +80,8 @@ def _homogeneity(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
     yield Text(
         f"H compares V, the spread of the gauges' variability, with that in {h['nsim']} simulated "
         f"homogeneous regions ({h['null']}; {h['norm']} norm). Below 1 is homogeneous, and from 2 "
-        "heterogeneous. H2 and H3 take in skewness and kurtosis. The p-values are those of the test "
-        "of homogeneity, adjusted for its several parts."
+        "heterogeneous. H2 and H3 take in skewness and kurtosis. The p-values are those of the "
+        "test of homogeneity, adjusted for its several parts."
     )
     measures = {name: [own["V"][0], *own["H"]] for name, own in h["by_variable"].items()}
     parts = [(part, measures.get(part, [None] * 4), p) for part, p in test["adjusted"].items()]
@@ -104,9 +104,9 @@ def _choosing(data: Data, part: str) -> dict[str, dict[str, str]]:
 def _margins(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
     yield Text(
         "The law of each variable over its index flood, chosen on all gauges' events together. A "
-        "lower AIC or BIC is better, and Z within 1.64 of zero is a good fit. 'Gauges' counts those "
-        "whose own record prefers the family, and '1 in 100' is the value that one event in 100 "
-        "exceeds."
+        "lower AIC or BIC is better, and Z within 1.64 of zero is a good fit. 'Gauges' counts "
+        "those whose own record prefers the family, and '1 in 100' is the value that one event in "
+        "100 exceeds."
     )
     yield pictures.lmoment_ratios(analysis)
     for name, selection in analysis.fit.margins.items():

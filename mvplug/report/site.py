@@ -19,7 +19,7 @@ def site_outline(analysis: SiteAnalysis) -> Outline:
         Section("Under other acceptable models", _spread(data)),
     ]
     evidence = [
-        Section("The record", [*pictures.record(analysis), *_record(data)]),
+        Section("The record", [*_record(data), *pictures.record(analysis)]),
         Section("Events that share a return period", pictures.layers(analysis), page_only=True),
         Section("Margins", _margins(analysis, data)),
         Section("Dependence", _dependence(analysis, data)),
@@ -86,7 +86,7 @@ def _largest(largest: Data, names: list[str]) -> Iterator[Block]:
     entries = largest["return_periods"][: None if len(names) > 1 else 1]
     values = say.listed(f"{name} = {say.number(x)}" for name, x in largest["point"].items())
     yield Text(f"The event with the highest {names[0]} on record had {values}.")
-    rows = [[say.kind_label(e["kind"]) if names[1:] else names[0], cell(e)] for e in entries]
+    rows = [(say.kind_label(e["kind"]) if names[1:] else names[0], cell(e)) for e in entries]
     if rows:
         yield Table(["Kind" if names[1:] else "Variable", "Its return period (years)"], rows, "<>")
 

@@ -13,7 +13,11 @@ from support import real_data, reference
 
 import mvplug as mv
 from mvplug._base.errors import collect_warnings
+from mvplug.margins.estimation import from_lmoments
+from mvplug.regional.homogeneity import pivotal_spreads, spread_slopes
+from mvplug.regional.null import Null
 from mvplug.regional.pickands import Pickands
+from mvplug.regional.records import Records
 
 CASES = reference("regions")
 
@@ -102,7 +106,8 @@ def test_p_values_of_homogeneous_regions_are_uniform(events):
     assert stats.kstest(pvalues, "uniform").pvalue > 0.01
 
 
-def test_the_nulls_agree_on_a_gumbel_region(region):
+def test_the_nulls_agree_on_a_gumbel_region_of_long_records(events):
+    region = mv.Region.from_table(events(years=120))
     options = [{"copula": "gumbel"}, {"null": "pickands"}, {"null": "permutation"}]
     first, *others = (region.heterogeneity(nsim=500, rng=0, **given) for given in options)
     assert_allclose([other.mean for other in others], first.mean, rtol=0.1)
@@ -221,3 +226,29 @@ def test_nothing_changes_with_site_order_row_order_units_or_threads(events, seed
     with collect_warnings():
         assert_allclose(results(given_order, 2), results(mv.Region.from_table(table), 1), atol=1e-5)
     assert_array_equal(given_order.sites, sorted(set(table.site), reverse=True))
+
+
+def test_the_fitted_kappa_laws_error_cancels_in_the_statistic():
+    """A law whose t and t4 are off changes the plain spread, and hardly the pivotal one."""
+    lengths, weights = np.full(15, 30), np.full(15, 1 / 15)
+    nulls = [
+        Null(lengths, from_lmoments("kappa", [1, t, 0.17, t4])._vectors()[None])
+        for t, t4 in [(0.18, 0.15), (0.2, 0.18)]
+    ]
+    sums, slopes = (
+        [null.sums(4, np.random.default_rng(0), 1000) for null in nulls],
+        spread_slopes(nulls[0]),
+    )
+    plain, pivotal = ([pivotal_spreads(weights, s, x).mean() for x in sums] for s in (None, slopes))
+    assert plain[1] / plain[0] > 1.15
+    assert pivotal[1] / pivotal[0] == pytest.approx(1, abs=0.03)
+
+
+def test_the_permutation_null_holds_its_level_under_a_heavy_tail():
+    """Scaled by means that include them, large floods shrink, and too many regions are rejected."""
+    rng, law = np.random.default_rng(0), mv.margin("gev", loc=52, scale=16, xi=0.2)
+    regions = (Records.of_array(law.rvs(450, rng=rng)[None], [30] * 15) for _ in range(600))
+    tests = [
+        mv.Region._of(r).homogeneity_test(null="permutation", nsim=39, rng=rng) for r in regions
+    ]
+    assert np.mean([test.pvalue <= 0.05 for test in tests]) < 0.05 + 3 * np.sqrt(0.0475 / 600)

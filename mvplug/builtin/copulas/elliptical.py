@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from mvplug._base.arrays import Array
 from mvplug.builtin.copulas import correlation
 from mvplug.builtin.copulas._orthants import MAX_DIM, orthant_probabilities
+from mvplug.builtin.copulas.correlation import correlation_parameter
 from mvplug.copulas import derived
 from mvplug.copulas.base import Copula
 from mvplug.copulas.unit import Unit
@@ -21,7 +22,7 @@ class Elliptical(Copula):
 
     max_dim: ClassVar[int] = MAX_DIM
 
-    rho: Any = correlation.correlation_parameter()
+    rho: Any = correlation_parameter()
 
     def _quantile(self, p: Array, given: int = 0) -> Array:
         """The score of a probability up to 1/2, after conditioning on `given` variables."""

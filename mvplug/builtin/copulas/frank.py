@@ -17,7 +17,7 @@ from mvplug.copulas.unit import Unit
 
 @attrs.frozen
 class Frank(Archimedean):
-    """φ(t) = -log((exp(-θt) - 1) / (exp(-θ) - 1)): no tail dependence. θ < 0 needs two variables."""
+    """φ(t) = -log((exp(-θt) - 1) / (exp(-θ) - 1)): no tail dependence. θ < 0 needs dim=2."""
 
     name: ClassVar[str] = "frank"
     max_dim: ClassVar[int] = 12

@@ -1,5 +1,6 @@
 """The Student copula."""
 
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import attrs
@@ -15,6 +16,7 @@ from mvplug.builtin.copulas.elliptical import Elliptical
 from mvplug.copulas.unit import Unit
 
 _SEARCH = (2.0, 50.0)  # beyond 50 no record can tell it from the Gaussian copula
+_LOW, _HIGH = 1 / _SEARCH[1], 1 / _SEARCH[0]
 _DEGREE = 16
 
 
@@ -60,14 +62,11 @@ class Student(Elliptical):
         """Ranks take few values, so their scores are tabulated once, as polynomials in 1 / nu."""
         values, places = np.unique(u, return_inverse=True)
         places = places.reshape(u.shape)
-        low, high = 1 / _SEARCH[1], 1 / _SEARCH[0]
-        nodes = chebyshev.chebpts2(_DEGREE + 1)
-        at_nodes = self._replace(nu=1 / (low + (high - low) * (nodes[:, None] + 1) / 2))
-        table = chebyshev.chebfit(nodes, at_nodes._scores(Unit(values)), _DEGREE)
+        table = _score_table(values.tobytes())
 
         def loglik(rows: Array, z: Array) -> Array:
             stack = self._at(z)
-            position = np.clip(2 * (1 / stack.nu - low) / (high - low) - 1, -1, 1)
+            position = np.clip(2 * (1 / stack.nu - _LOW) / (_HIGH - _LOW) - 1, -1, 1)
             scores = np.einsum(
                 "bk,kv->bv", np.cos(np.arccos(position) * np.arange(_DEGREE + 1)), table
             )
@@ -79,3 +78,11 @@ class Student(Elliptical):
     def _derive_corner(self, above: int) -> float:
         rho = self.rho if above in (0, 3) else -self.rho
         return float(2 * stdtr(self.nu + 1, -np.sqrt((self.nu + 1) * (1 - rho) / (1 + rho))))
+
+
+@lru_cache(maxsize=4)
+def _score_table(probabilities: bytes) -> Array:
+    """Chebyshev coefficients in 1 / nu of each probability's score; a bootstrap reuses them."""
+    nodes = chebyshev.chebpts2(_DEGREE + 1)
+    stack = Student._unchecked(nu=1 / (_LOW + (_HIGH - _LOW) * (nodes[:, None] + 1) / 2))
+    return chebyshev.chebfit(nodes, stack._scores(Unit(np.frombuffer(probabilities))), _DEGREE)

@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PLUGINS := $(sort $(dir $(wildcard plugins/*/pyproject.toml)))
+COMPILED := $(shell find mvplug plugins -name build -prune -o \( -name '*.pyx' -o -name '*.pxd' -o -name '*.h' \) -print)
+extra = $$($(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$(1)'])")
+
+.PHONY: demo test lint papers bench sanitize test-oldest test-install
+
+demo: $(VENV)/built
+	@$(BIN)/mvplug demo demo-report
+
+test: $(VENV)/test-tools
+	$(BIN)/python -m pytest -q -n auto --dist loadfile
+
+lint: $(VENV)/lint-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy $(wildcard plugins/*/mvplug_*/ plugins/*/src/mvplug_*/)
+
+papers: $(VENV)/built
+	set -e; for script in examples/papers/[!_]*.py; do $(BIN)/python $$script --workers 2; done
+
+bench: $(VENV)/built
+	$(BIN)/python benchmarks/run.py
+
+# The kernels' tests under the address and undefined-behaviour sanitizers; needs GCC on Linux.
+sanitize: $(VENV)/test-tools
+	bash .ci/sanitize $(BIN)/python
+
+# The whole suite on the oldest supported release of each dependency.
+test-oldest:
+	$(PYTHON) -c "import tomllib; print(*(d.replace('>=', '==') + '.*' for d in tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies']), sep='\n')" > .venv-oldest.txt
+	PIP_CONSTRAINT=$(CURDIR)/.venv-oldest.txt $(MAKE) test VENV=.venv-oldest
+
+# Install from the checkout, from a wheel built from the sdist, and from a git URL.
+test-install: $(VENV)/built
+	bash .ci/installs $(BIN)/python
+
+$(VENV)/built: pyproject.toml setup.py $(COMPILED) $(addsuffix pyproject.toml,$(PLUGINS))
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e . $(addprefix -e ./,$(PLUGINS))
+	touch $@
+
+$(VENV)/%-tools: $(VENV)/built
+	$(BIN)/python -m pip install -q $(call extra,$*)
+	touch $@
