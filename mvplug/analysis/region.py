@@ -168,6 +168,7 @@ def analyse_region(
             assessment=assessment,
             influences=influences,
             influence_fits=influence_fits,
+            weight=settings.weight,
             level=level,
             warnings=(),
             options=_recorded(

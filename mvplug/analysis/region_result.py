@@ -24,6 +24,7 @@ from mvplug.regional.influence import Influence
 from mvplug.regional.prediction import Prediction
 from mvplug.regional.region import Region
 from mvplug.regional.regression import Regression
+from mvplug.registry.criteria import Weight
 
 _CURVE_POINTS = 60
 
@@ -49,6 +50,7 @@ class RegionAnalysis:
     assessment: Assessment | None
     influences: dict[str, Influence]
     influence_fits: dict[str, RegionalFit]
+    weight: Weight
     level: float
     warnings: tuple[str, ...]
     options: dict[str, Any]

@@ -35,22 +35,11 @@ class Subject:
     level: float = 0.9
     events: dict[tuple[float, str], tuple[Array, Any, Any]] = attrs.field(factory=dict)
     bounds: Mapping[str, Any] | None = None
-    _weight: Weight | tuple[str, dict[str, Any]] = attrs.field(
-        factory=lambda: catalogue.weight("mvplug:most-likely")
-    )
+    own_weight: Weight | str = "mvplug:most-likely"
 
     def weight(self, given: Any) -> Weight:
-        """The weight given, or else the analysis's own; a region keeps only its name."""
-        if given is not None or isinstance(self._weight, Weight):
-            return catalogue.weight(self._weight if given is None else given)
-        name, options = self._weight
-        try:
-            return catalogue.weight(name, **options)
-        except InputError as error:
-            raise InputError(
-                f"The analysis's weight {name!r} cannot be found again by its name. Register it, "
-                "or give it to the plot as weight=."
-            ) from error
+        """The weight given, or else the analysis's own."""
+        return catalogue.weight(self.own_weight if given is None else given)
 
     def column(self, variable: str | None) -> int:
         """The position of a variable; the first by default."""
@@ -127,17 +116,16 @@ def _subject(source: Any) -> Subject:
                 )
                 for row in source.design_events
             }
-            own = {"weight": source.weight, "bounds": source.options["bounds"]}
-            return _analysed(source, source.replicates, events=events, **own)
+            bounds = source.options["bounds"]
+            return _analysed(source, source.replicates, events=events, bounds=bounds)
         case RegionAnalysis():
             events = {
                 (event.return_period, event.kind): (event.point, event.low, event.high)
                 for event in source.design_events
                 if event.source == "growth" and event.point is not None
             }
-            weight = source.options["weight"], source.options["weight_options"]
             growth = source.replicates and source.replicates.growth
-            return _analysed(source, growth, events=events, weight=weight)
+            return _analysed(source, growth, events=events)
     raise InputError(
         "This plot takes a Joint, or the result of fit_joint, Region.fit, analyse_site or "
         f"analyse_region, not a {type(source).__name__}."
@@ -149,6 +137,7 @@ def _analysed(analysis: Any, replicates: Any, **own: Any) -> Subject:
         _subject(analysis.fit),
         replicates=replicates,
         level=analysis.options["level"],
+        own_weight=analysis.weight,
         **own,
     )
 
