@@ -1,6 +1,5 @@
 """How far an estimated quantile curve lies from the true one (Chebana and Ouarda 2009)."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -99,9 +98,3 @@ def curve_errors(
     return CurveErrors(
         errors.mean(axis=1), sizes.mean(axis=1), rms, sizes.max(axis=1), ~np.isnan(x[:, 0])
     )
-
-
-def join_errors(parts: Iterable[CurveErrors]) -> CurveErrors:
-    """Several batches as one."""
-    columns = zip(*(attrs.astuple(part, recurse=False) for part in parts), strict=True)
-    return CurveErrors(*map(np.concatenate, columns))

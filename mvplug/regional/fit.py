@@ -10,12 +10,11 @@ import numpy as np
 from mvplug._base.arrays import Array, Rng
 from mvplug._base.checks import check_choice, check_count, check_number
 from mvplug._base.errors import FitError, InputError, collect_warnings, warn
-from mvplug._base.frames import frame
 from mvplug._base.table import as_sample
 from mvplug.copulas import named
-from mvplug.copulas.fitting import dependent_values, parameter_labels
+from mvplug.copulas.fitting import dependent_values
 from mvplug.copulas.selection import CopulaSelection, select_for_values
-from mvplug.joint.fitting import per_column
+from mvplug.joint.fitting import parameter_table, per_column
 from mvplug.joint.law import Joint
 from mvplug.joint.replicates import DEFAULT_NSIM, Interval
 from mvplug.margins.base import Margin
@@ -141,15 +140,7 @@ class RegionalFit:
 
     def to_frame(self) -> Any:
         """A row for each parameter of the growth law."""
-        rows = [
-            (name, margin.name, key, value)
-            for name, margin in self.growth.margins.items()
-            for key, value in margin.params.items()
-        ]
-        copula = self.growth.copula
-        pairs = zip(parameter_labels(copula), copula._vectors(), strict=True)
-        rows += [("copula", copula._label, key, value) for key, value in pairs]
-        return frame(rows, columns=["part", "family", "parameter", "estimate"])
+        return parameter_table(self.growth)
 
     def __repr__(self) -> str:
         return f"RegionalFit({len(self.index)} sites by the {self.scale}, growth={self.growth!r})"

@@ -1,6 +1,5 @@
 """One calibrated test of homogeneity, which says what differs."""
 
-from functools import partial
 from typing import Any
 
 import attrs
@@ -62,28 +61,39 @@ def component_spreads(weights: Array, sums: Array) -> Array:
     return np.vstack([margins, np.sqrt(np.square(spread(correlations, weights)).mean(axis=0))])
 
 
-def pivotal_spreads(weights: Array, slopes: Array | None, sums: Array) -> Array:
-    """`component_spreads`, each margin's relative to what its region's L-moments predict.
+@attrs.frozen(eq=False)
+class Spreads:
+    """The test's statistics: `component_spreads`, each margin's relative to its expected size.
 
-    With `slopes` the sums must reach order 4.
+    A fitted kappa law errs, above all in t4, and that alone would raise the false alarms. Dividing
+    every region's spread, observed or simulated, by the trend in its own ratios puts the same
+    error into the simulations (prepivoting, Beran 1988). Other nulls have no `slopes`.
     """
-    spreads = component_spreads(weights, sums)
-    if slopes is not None:
-        t, t3, t4 = average(np.einsum("kjj...->kj...", ratio_matrices(sums)), weights)
-        coordinates = np.stack([np.log(np.abs(t)), t3, np.minimum(t4, _highest_t4(t3))])
-        spreads[: len(t)] *= np.exp(-np.einsum("jk,kjr->jr", slopes, coordinates))
-    return spreads
+
+    weights: Array
+    slopes: Array | None
+
+    @classmethod
+    def under(cls, null: Any) -> "Spreads":
+        weights = np.divide(null.lengths, np.sum(null.lengths))
+        return cls(weights, _slopes(null, weights) if isinstance(null, Null) else None)
+
+    @property
+    def order(self) -> int:
+        """How far the sums must reach."""
+        return 2 if self.slopes is None else 4
+
+    def __call__(self, sums: Array) -> Array:
+        spreads = component_spreads(self.weights, sums)
+        if self.slopes is not None:
+            t, t3, t4 = average(np.einsum("kjj...->kj...", ratio_matrices(sums)), self.weights)
+            coordinates = np.stack([np.log(np.abs(t)), t3, np.minimum(t4, _highest_t4(t3))])
+            spreads[: len(t)] *= np.exp(-np.einsum("jk,kjr->jr", self.slopes, coordinates))
+        return spreads
 
 
-def spread_slopes(null: object) -> Array | None:
-    """How the log spread of each L-CV grows with log t, t3 and t4, (d, 3); None without a kappa.
-
-    The fitted kappa law errs, above all in t4, and that alone raises the false alarms by a third
-    or more. Dividing every region's spread, observed or simulated, by this trend in its own ratios
-    puts the same error into the simulations (prepivoting, Beran 1988).
-    """
-    if not isinstance(null, Null):
-        return None
+def _slopes(null: Null, weights: Array) -> Array:
+    """How the log spread of each L-CV grows with log t, t3 and t4, (d, 3)."""
     kappa = margin_family("mvplug:kappa")
     lmoments = kappa._from_vectors(null.kappa)._lmoments(4)
     lmoments[:, 3] = np.minimum(lmoments[:, 3], _highest_t4(lmoments[:, 2]))
@@ -94,14 +104,13 @@ def spread_slopes(null: object) -> Array | None:
     moved[:, 2, 2] += steps[:, 1]
     moved[:, 3, 3] += steps[:, 2]
     stack, ok = stack_from_lmoments(kappa, moved.reshape(-1, 4))
-    weights = null.lengths / np.sum(null.lengths)
     count = max(20, _PILOT_VALUES // int(np.sum(null.lengths)))
     logs = np.full(len(ok), np.nan)
     for row in np.flatnonzero(ok):  # the same draws for all, so their noise cancels in the slopes
         sums = Null(null.lengths, stack._vectors()[[row]]).sums(2, np.random.default_rng(0), count)
         logs[row] = np.log(component_spreads(weights, sums).mean())
-    logs = logs.reshape(-1, 4)
-    return np.nan_to_num((logs[:, 1:] - logs[:, :1]) / steps)
+    by_variable = logs.reshape(-1, 4)
+    return np.nan_to_num((by_variable[:, 1:] - by_variable[:, :1]) / steps)
 
 
 def _highest_t4(t3: Array) -> Array:
@@ -123,9 +132,8 @@ def run_test(
     records: Records, null: Null | Shuffled, nsim: int, rng: Rng, workers: int
 ) -> HomogeneityTest:
     """See `Region.homogeneity_test`."""
-    slopes = spread_slopes(null)
-    measure, order = partial(pivotal_spreads, records.weights, slopes), 2 if slopes is None else 4
-    chunks = simulate(null, order, measure, nsim, rng, workers, "Homogeneity test")
+    measure = Spreads.under(null)
+    chunks = simulate(null, measure.order, measure, nsim, rng, workers, "Homogeneity test")
     spreads = np.hstack([measure(records.sums), *chunks])
     adjusted = adjusted_pvalues(spreads)
     names = (*records.names, "dependence")[: len(spreads)]

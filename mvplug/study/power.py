@@ -13,14 +13,13 @@ from mvplug._base.checks import check_choice, check_count, check_number
 from mvplug._base.chunks import run_chunks
 from mvplug._base.errors import FitError, InputError, collect_warnings
 from mvplug._core.moments import region_sums
-from mvplug._core.ranking import count_below
 from mvplug.copulas.named import as_template
 from mvplug.joint.law import Joint
 from mvplug.regional.discordancy import SIGNIFICANT, discordancies
-from mvplug.regional.homogeneity import component_spreads
+from mvplug.regional.homogeneity import Spreads, adjusted_pvalues
 from mvplug.regional.null import NULLS, estimate_null, simulate
 from mvplug.regional.records import Records
-from mvplug.regional.spread import average, ratio_matrices
+from mvplug.regional.spread import lcv_dispersions
 from mvplug.registry import catalogue
 from mvplug.registry.criteria import Norm
 from mvplug.study.regions import TrueRegion, check_region
@@ -104,7 +103,7 @@ class _Known:
 
 @attrs.frozen(eq=False)
 class _Trial:
-    """H and the test share one simulation of the null, at order 2 only."""
+    """H and the test share one simulation of the null."""
 
     region: TrueRegion
     null: _Known | tuple[str, Any]
@@ -123,54 +122,45 @@ class _Trial:
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         """The outcomes (replicates that did not fail, labels, figures)."""
-        values, lengths = self.region._draw(rng, count), np.array(self.region.lengths)
-        sums = region_sums(values, lengths, 2)
-        usable = np.flatnonzero(_has_ratios(sums))
-        shared = self._simulated(self.null, rng) if isinstance(self.null, _Known) else None
-        outcomes = []
-        for row in usable:
-            simulated = shared if shared is not None else self._estimated(values[:, row], rng)
-            if simulated is not None:
-                outcomes.append(self.judge(self.statistics(sums[row, None])[:, 0], simulated))
+        values = self.region._draw(rng, count)
+        sums = region_sums(values, np.array(self.region.lengths), 4)
+        usable = _has_ratios(sums)
+        if isinstance(self.null, _Known):
+            outcomes = self.judge(sums[usable], self.null, rng) if usable.any() else []
+        else:
+            outcomes = []
+            for row in np.flatnonzero(usable):
+                records = Records.of_array(values[:, row], self.region.lengths)
+                try:
+                    with collect_warnings():  # a stand-in for the kappa law is part of the method
+                        null = estimate_null(records, *self.null)
+                except FitError:
+                    continue
+                outcomes += self.judge(sums[row, None], null, rng)
         return np.reshape(outcomes, (-1, len(self.labels), len(_FIGURES)))
 
-    def statistics(self, sums: Array) -> Array:
-        """The joint V, each variable's V, and the spread of the dependence: (rows, regions)."""
-        weights = np.array(self.region.lengths) / sum(self.region.lengths)
-        ratios = ratio_matrices(sums)[0]
-        deviations = (ratios - average(ratios, weights)[..., None]).transpose(2, 3, 0, 1)
-        joint = np.sqrt(average(self.norm(deviations) ** 2, weights))
-        return np.vstack([joint, component_spreads(weights, sums)])
-
-    def judge(self, observed: Array, simulated: Array) -> Array:
-        """One region's outcomes (labels, figures)."""
-        rows = 1 + len(self.region.names)
-        H = ((observed - simulated.mean(axis=1)) / simulated.std(axis=1, ddof=1))[:rows]
-        p = adjusted_pvalues(np.column_stack([observed, simulated])[1:])
-        outcomes = np.full((rows + 1 + len(p), len(_FIGURES)), np.nan)
-        verdicts = [-ndtri(self.level) < H, H < 1, (H >= 1) & (H < 2), H >= 2, H]
-        outcomes[:rows] = np.transpose(verdicts)
-        outcomes[rows:, 0] = np.append(p.min(), p) <= self.level
+    def judge(self, sums: Array, null: Any, rng: Rng) -> list[Array]:
+        """Each region's outcomes (labels, figures), against one simulation of the null."""
+        test, rows = Spreads.under(null), 1 + len(self.region.names)
+        measure = partial(_statistics, self.norm, test)
+        simulated = np.hstack(list(simulate(null, test.order, measure, self.nsim, rng, 1, "Null")))
+        mean, sd = simulated[:rows].mean(axis=1), simulated[:rows].std(axis=1, ddof=1)
+        outcomes = []
+        for observed in measure(sums[:, :, : test.order]).T:
+            H = (observed[:rows] - mean) / sd
+            p = adjusted_pvalues(np.column_stack([observed[rows:], simulated[rows:]]))
+            own = np.full((rows + 1 + len(p), len(_FIGURES)), np.nan)
+            own[:rows] = np.transpose(
+                [-ndtri(self.level) < H, H < 1, (H >= 1) & (H < 2), H >= 2, H]
+            )
+            own[rows:, 0] = np.append(p.min(), p) <= self.level
+            outcomes.append(own)
         return outcomes
 
-    def _simulated(self, null: Any, rng: np.random.Generator) -> Array:
-        return np.hstack(list(simulate(null, 2, self.statistics, self.nsim, rng, 1, "Null")))
 
-    def _estimated(self, values: Array, rng: np.random.Generator) -> Array | None:
-        assert not isinstance(self.null, _Known)
-        try:
-            with collect_warnings():  # a stand-in for the kappa law is part of the method
-                null = estimate_null(Records.of_array(values, self.region.lengths), *self.null)
-        except FitError:
-            return None
-        return self._simulated(null, rng)
-
-
-def adjusted_pvalues(spreads: Array) -> Array:
-    """`homogeneity_test`'s p-values for spreads (parts, regions), the observed region first."""
-    reaching = spreads.shape[1] - count_below(spreads)
-    scores = reaching + reaching.sum(axis=0) / (reaching.size + 1)
-    return np.asarray((scores.min(axis=0) <= scores[:, :1]).mean(axis=1))
+def _statistics(norm: Norm, test: Spreads, sums: Array) -> Array:
+    """V jointly and for each variable, then the test's statistics: (rows, regions)."""
+    return np.vstack([lcv_dispersions(sums, test.weights, norm), test(sums)])
 
 
 def discordancy_rates(

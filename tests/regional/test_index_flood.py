@@ -9,7 +9,7 @@ from support import real_data
 
 import mvplug as mv
 from mvplug.regional.concurrence import Concurrence, average_correlation
-from mvplug.regional.curve_errors import curve_errors, join_errors, pointwise_errors
+from mvplug.regional.curve_errors import curve_errors, pointwise_errors
 
 
 @pytest.mark.parametrize("method", ["lmoments", "parameters"])
@@ -202,7 +202,7 @@ def test_curves_that_share_no_range_are_counted():
     truth = exponentials(1, 1)
     found = curve_errors(truth._scaled(np.array([[1, 1.1], [9, 1], [1, 0.7]])), truth, 0.99)
     assert_allclose(found.signed, [0.1, np.nan, -0.3])
-    assert (found.no_overlap, join_errors([found, found]).no_overlap) == (1, 2)
+    assert found.no_overlap == 1
     assert_allclose([found.bias, found.rrmse], [-0.1, np.sqrt(0.05)])
 
 

@@ -14,7 +14,7 @@ from support import real_data, reference
 import mvplug as mv
 from mvplug._base.errors import collect_warnings
 from mvplug.margins.estimation import from_lmoments
-from mvplug.regional.homogeneity import pivotal_spreads, spread_slopes
+from mvplug.regional.homogeneity import Spreads
 from mvplug.regional.null import Null
 from mvplug.regional.pickands import Pickands
 from mvplug.regional.records import Records
@@ -235,11 +235,9 @@ def test_the_fitted_kappa_laws_error_cancels_in_the_statistic():
         Null(lengths, from_lmoments("kappa", [1, t, 0.17, t4])._vectors()[None])
         for t, t4 in [(0.18, 0.15), (0.2, 0.18)]
     ]
-    sums, slopes = (
-        [null.sums(4, np.random.default_rng(0), 1000) for null in nulls],
-        spread_slopes(nulls[0]),
-    )
-    plain, pivotal = ([pivotal_spreads(weights, s, x).mean() for x in sums] for s in (None, slopes))
+    sums = [null.sums(4, np.random.default_rng(0), 1000) for null in nulls]
+    measures = Spreads(weights, None), Spreads.under(nulls[0])
+    plain, pivotal = ([measure(x).mean() for x in sums] for measure in measures)
     assert plain[1] / plain[0] > 1.15
     assert pivotal[1] / pivotal[0] == pytest.approx(1, abs=0.03)
 

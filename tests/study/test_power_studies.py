@@ -4,8 +4,6 @@ from scipy import stats
 
 import mvplug as mv
 from mvplug import study
-from mvplug.regional.homogeneity import run_test
-from mvplug.regional.null import Null
 from mvplug.study.power import _Trial
 
 ERRORS = 4  # standard errors allowed
@@ -15,20 +13,18 @@ def indexed(result):
     return result.to_frame().set_index(["test", "part"])
 
 
-def test_a_trial_judges_a_region_as_the_regions_own_methods_do(law):
+@pytest.mark.parametrize("null", ["kappa", "pickands", "permutation"])
+def test_a_trial_judges_a_region_as_the_regions_own_methods_do(law, null):
     true = study.make_region(law, [20, 30, 25, 40, 15], pattern="linear", spread=0.5)
     region, norm = true.sample(rng=1), mv.norm("row-sum")
-    records = region._records
-    null = Null(records.lengths, np.array([[1, 0.25, 0.1, 0], [1, 0.3, 0, 0.1]]), law.copula)
-    test = run_test(records, null, 99, 7, 1)
+    options = {"null": null, "nsim": 99, "rng": 7}
+    test, model = region.homogeneity_test(**options), region._null(null, "auto", 99)
     pvalues = [test.pvalue, *test.adjusted.values()]
     for level in {*pvalues, *np.subtract(pvalues, 0.001)} - {1.0}:
-        trial = _Trial(true, ("kappa", "auto"), norm, level, 99)
-        observed = trial.statistics(records.sums)[:, 0]
-        outcomes = trial.judge(observed, trial._simulated(null, 7))
+        trial = _Trial(true, (null, "auto"), norm, level, 99)
+        (outcomes,) = trial.judge(region._records.sums, model, 7)
         assert outcomes[3:, 0].tolist() == [p <= level for p in pvalues]
-    measured = region.heterogeneity(norm=norm, nsim=99, rng=7)
-    outcomes = trial.judge(observed, trial._simulated(region._null("kappa", "auto", 99), 7))
+    measured = region.heterogeneity(norm=norm, **options)
     expected = [measured.H, *(own.H[0] for own in measured.by_variable.values())]
     assert outcomes[:3, -1] == pytest.approx(expected)
 
