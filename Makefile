@@ -17,7 +17,7 @@ lint: $(VENV)/lint-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/mypy $(wildcard plugins/*/mvplug_*/ plugins/*/src/mvplug_*/)
+	$(BIN)/mypy $(wildcard plugins/*/mvplug_*.py) $(dir $(wildcard plugins/*/mvplug_*/__init__.py))
 
 papers: $(VENV)/built
 	set -e; for script in examples/papers/[!_]*.py; do $(BIN)/python $$script --workers 2; done

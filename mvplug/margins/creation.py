@@ -6,10 +6,10 @@ from typing import Any
 
 import attrs
 
-from mvplug._base.errors import InputError, PluginError
+from mvplug._base.errors import InputError
 from mvplug.margins.base import Margin
 from mvplug.margins.wrappers import Rescaled, ScipyMargin
-from mvplug.registry.catalogue import lookup, names, plugins, provider_of
+from mvplug.registry.catalogue import lookup, provider_of, saved_family
 
 _SCIPY = "scipy.stats"
 _RESCALED = "rescaled margin"  # no family can be registered under a name with a space
@@ -83,24 +83,7 @@ def from_record(record: Any) -> Margin:
         return Rescaled._create(params | {"base": from_record(params.get("base"))})
     if provider == _SCIPY:
         return _from_scipy(family, params)
-    return _saved_family(family, provider)._create(params)
-
-
-def _saved_family(family: str, provider: str | None) -> type[Margin]:
-    if provider is None:
-        return margin_family(family)
-    try:
-        return margin_family(f"{provider}:{family}")
-    except InputError:
-        found = next((plugin for plugin in plugins() if plugin._answers_to(provider)), None)
-    state = "is not installed or registered here"
-    if found is not None:
-        state = f"did not load ({found.error})" if found.error else "does not provide it here"
-    other = " Another plugin's margin of that name may differ." * (family in names("margin"))
-    raise PluginError(
-        f"This model needs the margin {family!r} from the plugin {provider}, which {state}. "
-        f"Install or register {provider}, and load the model again.{other}"
-    )
+    return saved_family("margin", family, provider)._create(params)
 
 
 def _from_scipy(name: str, params: dict[str, Any]) -> Margin:

@@ -164,7 +164,7 @@ def plotting_positions(x: Any, *, formula: str = "cunnane") -> Array:
     length n. `formula` is "cunnane" (a = 0.4; Cunnane 1978), "gringorten" (0.44), "hazen" (0.5)
     or "weibull" (0).
 
-    >>> plotting_positions([30, 10, 20]).tolist()
+    >>> plotting_positions([30, 10, 20]).round(4).tolist()
     [0.8125, 0.1875, 0.5]
     """
     a = _POSITIONS[check_choice(formula, _POSITIONS, "plotting position")]

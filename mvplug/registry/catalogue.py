@@ -133,7 +133,14 @@ def saved_family(kind: str, name: str, provider: str | None) -> Any:
     remedy = "Register its class with mvplug.register first"
     if provider not in (None, LOCAL):
         remedy = f"Install the plugin {provider} (or register its file), and see `mvplug plugins`"
-    raise InputError(f"The saved model needs the {kind} {name!r}, which is not loaded. {remedy}.")
+    for plugin in plugins():
+        if provider and plugin.error and plugin._answers_to(provider):
+            remedy = f"The plugin {provider} is installed but did not load: {plugin.error}"
+    other = f" Another plugin's {kind} of that name may differ." * bool(offers)
+    raise InputError(
+        f"The saved model needs the {kind} {name!r}, which is not loaded. "
+        f"{remedy.rstrip('.')}.{other}"
+    )
 
 
 def weight(name: str | Weight | Callable[..., Any], /, **options: Any) -> Weight:

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import mvplug as mv
 from mvplug._base.chunks import reporting_progress
+from mvplug.analysis import batch_jobs
 from mvplug.cli import _batch, main
 
 distributed = pytest.importorskip("distributed")
@@ -87,16 +88,27 @@ def test_a_study_gives_the_serial_numbers_though_a_worker_is_killed(client, plug
     assert address not in client.nthreads()
 
 
-def test_a_worker_with_an_older_plugin_file_gives_no_numbers(client, gauges, quick, plugin_file):
+def test_a_worker_follows_a_changed_plugin_file(client, gauges, quick, plugin_file):
     quick |= {"copula": "twelve", "tests": False, "intervals": False}
     executor = client.get_executor(workers=[next(iter(client.nthreads()))])
     mv.register(plugin_file)
-    assert not mv.analyse_sites(gauges, executor=executor, **quick).failures
-    plugin_file.write_text(plugin_file.read_text().replace("lower=1", "lower=1.1"))
+    before = mv.analyse_sites(gauges, executor=executor, **quick)
+    plugin_file.write_text(plugin_file.read_text().replace("lower=1", "lower=6"))
     mv.register(plugin_file)
-    stale = mv.analyse_sites(gauges, executor=executor, **quick)
-    assert not stale.results
-    assert "restart the workers" in stale.failures["a"]
+    after = mv.analyse_sites(gauges, executor=executor, **quick)
+    assert not before.failures and not after.failures
+    assert after.results == mv.analyse_sites(gauges, **quick).results != before.results
+
+
+def test_a_worker_with_another_release_of_a_plugin_gives_no_numbers(
+    client, gauges, quick, monkeypatch
+):
+    pytest.importorskip("mvplug_classic")
+    sources, name = batch_jobs.sources, "the plugin mvplug-classic"
+    monkeypatch.setattr(batch_jobs, "sources", lambda parts: sources(parts) | {name: ("0.0", "")})
+    batch = mv.analyse_sites(gauges, executor=client.get_executor(), **quick | {"copula": "bb1"})
+    assert not batch.results
+    assert f"copy of {name} differs" in batch.failures["a"]
 
 
 def test_a_scheduler_that_does_not_answer_is_named(events, monkeypatch):

@@ -128,7 +128,7 @@ def test_records_and_pickles_give_the_same_law(law):
     [
         (
             {"family": "f", "provider": "mvplug-absent", "params": {}},
-            mv.PluginError,
+            mv.InputError,
             "mvplug-absent",
         ),
         (

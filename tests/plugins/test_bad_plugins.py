@@ -170,7 +170,7 @@ def test_the_environment_limits_loading_and_a_saved_model_names_what_is_absent(p
     assert answers[load] == "only-a"
     for plugins in ("c-good", ""):
         limited = json.loads(python("-c", PROBE, load, imported, plugins=plugins))
-        assert "Install the plugin a-good" in limited[load]
+        assert "a-good is installed but did not load: not in MVPLUG_PLUGINS" in limited[load]
         assert limited[imported] == "False" and limited["warnings"] == []
 
 
