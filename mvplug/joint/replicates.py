@@ -13,6 +13,7 @@ from mvplug._base.frames import frame
 from mvplug.copulas.fitting import parameter_labels
 from mvplug.joint import kinds
 from mvplug.joint.bands import Band, curve_band
+from mvplug.joint.curves import Layer
 from mvplug.joint.design import design_points
 from mvplug.joint.law import Joint
 from mvplug.margins.goodness import is_parametric
@@ -112,8 +113,11 @@ class Replicates:
     ) -> Band:
         """For a critical layer; `or` and `and` layers are the quantile curves of << and >>."""
         layer = self.estimate.critical_layer(return_period, kind=kind, size=size)
-        spread = self.quantile_interval(return_period, level=0.5)
-        levels = kinds.critical_level(self.stack, layer.return_period, kinds.kind_named(kind))
+        return self._band_around(layer, level, simultaneous)
+
+    def _band_around(self, layer: Layer, level: float, simultaneous: bool) -> Band:
+        spread = self.quantile_interval(layer.return_period, level=0.5)
+        levels = kinds.critical_level(self.stack, layer.return_period, kinds.kind_named(layer.kind))
         level = self._checked_level(level, len(levels.u))
         direction = spread.high - spread.low
         return curve_band(layer, self.stack, levels, direction, level, simultaneous, self.nsim)

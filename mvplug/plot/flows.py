@@ -59,7 +59,9 @@ def hydrograph(
             table = table[:0]
         _mark(ax, _between(table, days[0], days[-1]), days, values, shade=not long)
     locator = dates.AutoDateLocator(maxticks=10)
-    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    formatter = dates.ConciseDateFormatter(locator)
+    formatter.offset_formats[2] = "%Y"  # the default, 1997-Jul, reads as if all were in July
+    ax.xaxis.set(major_locator=locator, major_formatter=formatter)
     ax.margins(x=0.01, y=0.08)
     ax.set_ylim(bottom=np.nanmin([0, *values]))
     names = ["Date", *labels(["Flow"], {"Flow": flows.attrs.get("unit")})]

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.checks import check_number
 from mvplug._base.errors import InputError
 from mvplug._base.labels import kind_label
-from mvplug.joint.curves import Curve
+from mvplug.joint.curves import Curve, Layer
 from mvplug.plot import style
 from mvplug.plot.subject import Subject, as_subject, periods_of
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 _OTHERWISE = "Use return_levels for one variable, or critical_surface for three."
 _BAND: dict[str, Any] = {"fc": "#9CC7E466", "ec": "#7FB2D6", "lw": 0.5, "zorder": 0.8}
+_BAND_POINTS = 31
+_ONWARD = np.geomspace(0.02, 10, 10)  # how far a naive part runs on, in widths of the plot
 _HALO = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8}
 
 
@@ -51,23 +54,18 @@ def quantile_curve(
         _parts(ax, curve, share)
         sides = (f"{x} {side}" for x, side in zip(curve.joint.names, curve.event, strict=True))
         title = f"P({f' {curve.combine} '.join(sides)}) = {curve.level:.10g}"
-        return style.finish(ax, subject.labels, title, loc="best")
+        return _finish(ax, subject, title)
     assert kind is not None
     for period in periods_of(return_period):
         layer = subject.joint.critical_layer(period, kind=kind, size=80)
         _parts(ax, layer, share)
         if subject.replicates is not None:
-            band = subject.replicates.curve_band(
-                period, kind=kind, level=subject.level, simultaneous=simultaneous
-            )
-            name = f"{100 * band.level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
-            outline = np.concatenate([band.inner, band.outer[::-1]])
-            ax.fill(*outline.T, label=name, **_BAND)
+            _band(ax, subject, period, kind, simultaneous)
         point = subject.event(period, kind, weight)[0]
         _marker(ax, point, style.VERMILION, "D", "Design event")
         text, place = f"{period:.10g} years", (point[0], point[1])
         ax.annotate(text, place, (7, 7), textcoords="offset points", size="small", bbox=_HALO)
-    return style.finish(ax, subject.labels, f"{kind_label(kind)} return period", **style.BESIDE)
+    return _finish(ax, subject, f"{kind_label(kind)} return period")
 
 
 def design_events(
@@ -91,12 +89,14 @@ def design_events(
     if kinds is None:
         kinds = list(dict.fromkeys(kind for _, kind in subject.events)) or ["or", "and", "kendall"]
     alone = subject.joint.univariate_quantiles(period)
-    ax, keys, corners, bars = _with_observations(ax, subject), {}, [alone], False
+    ax, corners, bars = _with_observations(ax, subject), [alone], False
     distinct = dict.fromkeys([kinds] if isinstance(kinds, str) else kinds)
     for kind, (colour, dashes, marker) in zip(distinct, style.SERIES, strict=False):
         layer = subject.joint.critical_layer(period, kind=kind, size=80)
-        (line,) = ax.plot(*layer.points.T, color=colour, ls=dashes, lw=1.5, label=kind_label(kind))
-        _naive_parts(ax, layer, color=colour, ls=dashes, lw=1.5)
+        line: dict[str, Any] = {"color": colour, "ls": dashes, "lw": 1.5}
+        in_legend_only = {"marker": marker, "markevery": [], "ms": 7, "mec": "white"}
+        ax.plot(*layer.points.T, label=kind_label(kind), **line, **in_legend_only)
+        _naive_parts(ax, layer, **line)
         point, low, high = subject.event(period, kind, weight)
         corners += [point] if low is None else [point, low, high]
         if low is not None:
@@ -104,7 +104,7 @@ def design_events(
             ax.plot([low[0], high[0]], [point[1]] * 2, marker="|", **look)
             ax.plot([point[0]] * 2, [low[1], high[1]], marker="_", **look)
             bars = True
-        keys[line.get_label()] = _marker(ax, point, colour, marker, "")
+        _marker(ax, point, colour, marker, "")
     dotted: dict[str, Any] = {"color": style.GREY, "lw": 0.8, "ls": style.DASHES[3], "zorder": 1}
     ax.axvline(alone[0], label="Each variable alone", **dotted)
     ax.axhline(alone[1], **dotted)
@@ -115,11 +115,17 @@ def design_events(
         ax.set(
             xlim=(low[0] - room[0], high[0] + room[0]), ylim=(low[1] - room[1], high[1] + room[1])
         )
-    legend: Any = style.finish(ax, subject.labels, title, loc="best").get_legend()
-    for handle in legend.legend_handles:
-        if key := keys.get(handle.get_label()):
-            handle.set(marker=key.get_marker(), markersize=7, markeredgecolor="white")
-    return ax
+    return _finish(ax, subject, title)
+
+
+def _finish(ax: Axes, subject: Subject, title: str) -> Axes:
+    """A law may reach below zero; a plot of values that never do need not follow it there."""
+    if subject.data is not None:
+        for lowest, limits in zip(subject.data.min(axis=0), ("xlim", "ylim"), strict=True):
+            low, high = getattr(ax, f"get_{limits}")()
+            if low < 0 <= lowest < high:
+                ax.set(**{limits: (0, high)})
+    return style.finish(ax, subject.labels, title, **style.BESIDE)
 
 
 def _with_observations(ax: Axes | None, subject: Subject) -> Any:
@@ -137,11 +143,35 @@ def _parts(ax: Axes, curve: Curve, share: float) -> None:
 
 
 def _naive_parts(ax: Axes, curve: Curve, **look: Any) -> None:
+    """They run on for ever, so they are added in a way that does not set the limits."""
     from matplotlib.lines import Line2D
 
-    for part in curve.naive:  # they run on for ever, so they must not set the limits
-        ax.add_artist(Line2D(*part.T, **look))
+    for part, step in zip((curve.naive[0][::-1], curve.naive[1]), _steps(ax, curve), strict=True):
+        ax.add_artist(Line2D(*np.vstack([part, part[-1] + _ONWARD[-1] * step]).T, **look))
 
 
-def _marker(ax: Axes, point: Array, colour: str, marker: str, label: str) -> Any:
-    return ax.plot(*point, marker, color=colour, ms=8, mec="white", zorder=4, label=label)[0]
+def _steps(ax: Axes, curve: Curve) -> Array:
+    """The plot's width or height, in the direction in which each naive part leaves the curve."""
+    rises = [(side == "<") == (curve.combine == "and") for side in curve.event]
+    steps = np.diag(np.where(rises, 1, -1) * ax.dataLim.size)
+    return steps[::-1] if rises[0] else steps
+
+
+def _band(ax: Axes, subject: Subject, period: float, kind: str, simultaneous: bool) -> None:
+    """A pointwise band follows the naive parts too. A simultaneous one is for the proper part."""
+    from matplotlib.patches import Polygon
+
+    assert subject.replicates is not None
+    layer: Layer = subject.joint.critical_layer(period, kind=kind, size=_BAND_POINTS)
+    extra = 0 if simultaneous else len(_ONWARD)
+    before, after = layer.points[[0, -1], None] + _ONWARD[:extra, None] * _steps(ax, layer)[:, None]
+    longer = attrs.evolve(layer, points=np.vstack([before[::-1], layer.points, after]))
+    band = subject.replicates._band_around(longer, subject.level, simultaneous)
+    name = f"{100 * band.level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
+    ax.add_artist(Polygon(np.vstack([band.inner, band.outer[::-1]]), label=name, **_BAND))
+    proper = slice(extra, extra + _BAND_POINTS)
+    ax.update_datalim(np.vstack([band.inner[proper], band.outer[proper]]))
+
+
+def _marker(ax: Axes, point: Array, colour: str, marker: str, label: str) -> None:
+    ax.plot(*point, marker, color=colour, ms=8, mec="white", zorder=4, label=label)

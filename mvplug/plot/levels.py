@@ -88,4 +88,7 @@ def _fitted(ax: Axes, subject: Subject, column: int, longest: float, label: str)
         )
     ax.set_xscale("log")
     style.plain_log_ticks(ax.xaxis, np.log10(last))
-    return style.finish(ax, ["Return period (years)", subject.labels[column]], loc="upper left")
+    # The legend takes the corner that the curve bends away from.
+    midway, (low, high) = np.interp(last**0.5, periods / joint.interarrival, values), ax.get_ylim()
+    corner = "lower right" if midway > low + 0.4 * (high - low) else "upper left"
+    return style.finish(ax, ["Return period (years)", subject.labels[column]], loc=corner)

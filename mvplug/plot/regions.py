@@ -32,7 +32,7 @@ def lmoment_ratios(source: Any, variable: str | None = None, *, ax: Axes | None 
     t3 = np.linspace(max(own["t3"].min() - 0.05, -0.9), min(own["t3"].max() + 0.05, 0.9), 60)
     for family, (colour, dashes, _) in zip(_FAMILIES, style.SERIES, strict=True):
         ax.plot(
-            t3, lkurtosis(f"mvplug:{family}", t3), color=colour, ls=dashes, lw=1.2, label=family
+            t3, lkurtosis(f"mvplug:{family}", t3), color=colour, ls=dashes, lw=1.4, label=family
         )
     style.observations(ax, own["t3"], own["t4"], "Gauges")
     mean = region.average_lmoments()[name]

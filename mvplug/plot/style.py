@@ -20,7 +20,7 @@ DASHES: list[Any] = [
     (0, (1, 1.2)),
     (0, (3, 1, 1, 1, 1, 1)),
 ]
-SERIES = list(zip((BLUE, VERMILION, GREEN, PURPLE, ORANGE), DASHES, "DsP^v", strict=True))
+SERIES = list(zip((BLUE, VERMILION, GREEN, PURPLE, ORANGE), DASHES, "Ds^ov", strict=True))
 BAND: dict[str, Any] = {"color": "#CFE3F1", "linewidth": 0, "zorder": 0.8}
 ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
 BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}

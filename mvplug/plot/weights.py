@@ -35,9 +35,11 @@ def weight_along_curve(
         event[0], values[-1], "D", color=style.VERMILION, ms=8, mec="white", label="Design event"
     )
     title = f"{return_period:.10g}-year {kind_label(kind)} curve"
-    ax.margins(y=0.18)
-    ax.set_ylim(bottom=np.nanmin([0, *values]))
-    return style.finish(ax, [subject.labels[0], label], title, loc="upper center", borderaxespad=0)
+    ax.margins(y=0.25)  # room for the legend
+    if subject.weight(weight).logarithmic:
+        ax.set(ylim=(0, 1.25), yticks=np.linspace(0, 1, 6))
+    names = [subject.labels[0], label]
+    return style.finish(ax, names, title, loc="upper center", borderaxespad=0, frameon=False)
 
 
 def critical_surface(
@@ -60,7 +62,8 @@ def critical_surface(
     ax = style.axes(ax, "3d")
     ax.computed_zorder = False
     x, y, z = layer.points.T
-    surface = ax.plot_trisurf(x, y, z, triangles=mesh, cmap="cividis", lw=0, antialiased=False)
+    edges: dict[str, Any] = {"edgecolor": "#00000040", "lw": 0.15}  # they show the shape
+    surface = ax.plot_trisurf(x, y, z, triangles=mesh, cmap="YlGnBu", **edges)
     surface.set(array=values[mesh].mean(axis=1), rasterized=True)
     surface.set_clim(np.nanmin(values), np.nanmax(values))
     look: dict[str, Any] = {"color": style.VERMILION, "ms": 8, "mec": "white", "zorder": 5}
@@ -74,9 +77,8 @@ def critical_surface(
     title = f"{return_period:.10g}-year {kind_label(kind)} surface"
     ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
     ax.legend(loc="upper left", fontsize="small", edgecolor="none")
-    ax.figure.colorbar(surface, ax=ax, shrink=0.6, pad=0.06, panchor=False).set_label(
-        label, **style.LITERAL
-    )
+    bar = ax.figure.colorbar(surface, cax=ax.inset_axes((1.1, 0.2, 0.04, 0.6)))
+    bar.set_label(style.shown(label), **style.LITERAL)
     return ax
 
 

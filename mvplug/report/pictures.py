@@ -31,7 +31,7 @@ def _kinds(analysis: Analysis) -> list[str]:
 
 def _by_variable(caption: str, draw: Any, analysis: Analysis, **options: Any) -> Picture:
     panels = [partial(draw, analysis, name, **options) for name in _names(analysis)]
-    return Picture(caption, panels, height=2.9, columns=_columns(len(panels)))
+    return Picture(caption, panels, height=2.9, columns=min(len(panels), 2))
 
 
 def answer(analysis: Analysis) -> Iterator[Picture]:
@@ -41,22 +41,25 @@ def answer(analysis: Analysis) -> Iterator[Picture]:
         yield Picture(
             f"Every point of a curve has a return period of {say.years(period)} years of that "
             "kind, and the marker on it is the design event. On the right, the same from close by.",
-            [partial(plot.design_events, analysis, period), partial(_close_up, analysis, period)],
-            height=3.3,
+            [partial(_overview, analysis, period), partial(_close_up, analysis, period)],
+            height=3.5,
             columns=2,
         )
     elif dim == 1 and isinstance(analysis, SiteAnalysis):
         yield _return_levels(analysis)
 
 
+def _overview(analysis: Analysis, period: float, *, ax: Any) -> None:
+    """Its legend serves both panels, from below."""
+    plot.design_events(analysis, period, ax=ax)
+    ax.get_legend().remove()
+    ax.figure.legend(loc="outside lower center", ncols=6, frameon=False, handlelength=3.2)
+
+
 def _close_up(analysis: Analysis, period: float, *, ax: Any) -> None:
     plot.design_events(analysis, period, zoom=True, ax=ax)
     ax.get_legend().remove()
     ax.set_title("", loc="left")
-
-
-def _columns(panels: int) -> int:
-    return panels if panels <= 3 else 2 if panels == 4 else 3
 
 
 def layers(analysis: Analysis) -> Iterator[Picture]:
@@ -81,13 +84,13 @@ def layers(analysis: Analysis) -> Iterator[Picture]:
             "The weight that picks each design event. Where its top is flat, the events nearby "
             "would serve almost as well.",
             [partial(plot.weight_along_curve, analysis, period, kind=k) for k in _kinds(analysis)],
-            height=2.3,
-            columns=_columns(len(_kinds(analysis))),
+            height=2.6,
+            columns=3 if len(_kinds(analysis)) == 3 else 2,
         )
     for kind in _kinds(analysis) if dim == 3 else ():
         yield Picture(
             f"Every point of this surface has a {say.years(period)}-year {say.kind_label(kind)} "
-            "return period. The lighter its colour, the higher the weight that picks the event.",
+            "return period. The darker its colour, the higher the weight that picks the event.",
             [partial(plot.critical_surface, analysis, period, kind=kind)],
             height=3.5,
             projection="3d",
@@ -159,7 +162,10 @@ def heterogeneity(analysis: RegionAnalysis) -> Picture:
 
 def discordancy(analysis: RegionAnalysis) -> Picture:
     """Discordancy by gauge."""
-    caption = "How far each gauge's L-moment ratios lie from those of the others."
+    caption = (
+        "How far each gauge's L-moment ratios lie from those of the others. A bar is hatched if "
+        "its p-value makes the gauge discordant; passing the cut-off is not enough."
+    )
     return Picture(caption, [partial(plot.discordancy, analysis)], height=3)
 
 

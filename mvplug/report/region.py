@@ -29,7 +29,8 @@ def region_outline(analysis: RegionAnalysis) -> Outline:
     span = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
     return Outline(
         f"Regional analysis of {say.counted(len(lengths), 'gauge')}",
-        f"{sum(lengths)} events of {names}, {span} at each gauge.",
+        f"{sum(lengths)} events of {names}, {span} at each gauge."
+        + say.unstated_units(data["variables"], data["units"]),
         [section for section in answer if section.blocks],
         analysis.warnings,
         [section for section in evidence(analysis, data) if section.blocks],
@@ -62,8 +63,8 @@ def _ungauged(data: Data) -> Iterator[Block]:
             found if data["uncertainty"] else {"index": found["index"]}, names, "index"
         )
         indices = say.listed(
-            f"{name} {c.value}" + f" ({c.low} to {c.high})" * bool(c.low)
-            for name, c in zip(names, cells, strict=True)
+            f"{label} = {c.value}" + f" ({c.low} to {c.high})" * bool(c.low)
+            for label, c in zip(labels, cells, strict=True)
         )
         beyond = f" It lies outside the gauges' range of {say.listed(found['outside'])}."
         yield Heading(target)

@@ -12,6 +12,7 @@ from mvplug.report.blocks import Block, Bullets, Facts, Heading, Section, Table,
 Data = dict[str, Any]
 
 _CASES = {"growth": "measured", "ungauged": "predicted"}
+_AVERAGED = {"lmoments": "L-moments", "parameters": "parameters"}
 
 
 def evidence(analysis: RegionAnalysis, data: Data) -> list[Section]:
@@ -106,7 +107,8 @@ def _margins(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
         "The law of each variable over its index flood, chosen on all gauges' events together. A "
         "lower AIC or BIC is better, and Z within 1.64 of zero is a good fit. 'Gauges' counts "
         "those whose own record prefers the family, and '1 in 100' is the value that one event in "
-        "100 exceeds."
+        "100 exceeds by that pooled fit. The growth curve itself averages the gauges' own "
+        f"{_AVERAGED[data['growth']['method']]}, so its values differ a little."
     )
     yield pictures.lmoment_ratios(analysis)
     for name, selection in analysis.fit.margins.items():

@@ -1,9 +1,12 @@
 """What someone needs in order to repeat a run."""
 
+import hashlib
 import json
+import os
 import platform
 from collections.abc import Iterator, Mapping
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from mvplug.registry.catalogue import plugins
@@ -35,9 +38,9 @@ def _blocks(analysis: Any, command: str | None, software: Mapping[str, Any]) -> 
     )
     seed = ("Seed", str(analysis.options["seed"]))
     yield Facts([("Command", command), seed] if command else [seed], literal=True)
-    if analysis.checksums:
+    if checksums := analysis.checksums | _named_files(analysis.options, software):
         yield Heading("Inputs, with their SHA-256 checksums")
-        yield Facts(list(analysis.checksums.items()), literal=True)
+        yield Facts(list(checksums.items()), literal=True)
     yield Heading("Options")
     options = {key: value for key, value in analysis.options.items() if key != "seed"}
     unset = [key for key, value in options.items() if value in (None, {}, [])]
@@ -52,6 +55,15 @@ def _blocks(analysis: Any, command: str | None, software: Mapping[str, Any]) -> 
     )
     pairs = [("Versions", versions), ("Platform", software["platform"]), ("Plugins", used)]
     yield Facts(pairs, literal=True)
+
+
+def _named_files(options: Mapping[str, Any], software: Mapping[str, Any]) -> dict[str, str]:
+    """Plugin files, and the files that a weight or norm was given, shape the numbers too."""
+    values = [plugin["source"] for plugin in software["plugins"]]
+    for key in ("weight_options", "norm_options"):
+        values += options.get(key, {}).values()
+    paths = [value for value in values if isinstance(value, str) and os.path.isfile(value)]
+    return {path: hashlib.sha256(Path(path).read_bytes()).hexdigest() for path in paths}
 
 
 def _literal(value: Any) -> str:

@@ -45,7 +45,8 @@ def _summary(analysis: SiteAnalysis, data: Data) -> str:
     dropped = f" Left out: {say.counted(data['dropped'], 'incomplete row')}." * bool(
         data["dropped"]
     )
-    return f"{data['n']} events of {say.listed(_labels(data))}{span}, taken as {rate}.{dropped}"
+    events = f"{data['n']} events of {say.listed(_labels(data))}{span}, taken as {rate}."
+    return events + dropped + say.unstated_units(data["variables"], data["units"])
 
 
 def _design_events(data: Data) -> Iterator[Block]:
@@ -96,9 +97,11 @@ def _margins(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
         " A small p-value speaks against a family: KS is Kolmogorov-Smirnov, AD Anderson-Darling "
         "and Chi2 chi-square, all simulated to allow for the fitting."
     )
+    if not data["options"]["tests"]:
+        tests = " The tests of fit were switched off, so nothing here shows that any law fits."
     yield Text(
         "The law of each variable on its own. A lower AIC or BIC is better, and '1 in 100' is the "
-        f"value that one event in 100 exceeds.{tests * data['options']['tests']}"
+        f"value that one event in 100 exceeds.{tests}"
     )
     yield from pictures.return_levels(analysis)
     for name, selection in analysis.fit.margins.items():

@@ -87,6 +87,15 @@ def method_label(method: str) -> str:
     return _METHODS.get(method, method)
 
 
+def unstated_units(names: Sequence[str], units: Mapping[str, str]) -> str:
+    """A sentence to append where numbers would otherwise stand without a unit."""
+    bare = [name for name in names if not units.get(name)]
+    if not bare:
+        return ""
+    which = "" if len(bare) == len(names) else f" for {listed(bare)}"
+    return f" The input states no units{which}."
+
+
 def listed(items: Iterable[str]) -> str:
     """a, b and c."""
     *first, last = [*items] or [""]
