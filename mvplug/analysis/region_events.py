@@ -23,7 +23,7 @@ from mvplug.regional.fit import RegionalFit, growth_copula, growth_margin
 from mvplug.regional.heterogeneity import Heterogeneity
 from mvplug.registry.catalogue import BUILT_IN
 
-_FITS = 1.64  # the largest |Z| of a family that fits (Hosking and Wallis 1997)
+LARGEST_Z = 1.64  # the largest |Z| of a family that fits (Hosking and Wallis 1997)
 
 
 @attrs.frozen(eq=False)
@@ -188,7 +188,7 @@ def sensitivity(
 def _other_margins(
     fit: RegionalFit, j: int, scores: dict[str, float], commonest: str | None
 ) -> Iterator[Margin]:
-    passing = [margin_family(f"{BUILT_IN}:{name}") for name, z in scores.items() if abs(z) <= _FITS]
+    passing = [margin_family(f"{BUILT_IN}:{n}") for n, z in scores.items() if abs(z) <= LARGEST_Z]
     for row in fit.margins[fit.growth.names[j]].candidates[1:]:
         if row.fit is None:
             continue

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mvplug.analysis.region_events import LARGEST_Z
 from mvplug.regional.discordancy import SIGNIFICANT, Discordancy
 from mvplug.regional.heterogeneity import VERDICTS, Heterogeneity, WithoutEach, verdict_of
 from mvplug.regional.homogeneity import HomogeneityTest
@@ -73,6 +74,19 @@ def cautions(result: "RegionAnalysis") -> Iterator[str]:
                 f"{widened}, but not for those in skewness or dependence."
             )
         yield caution
+    for name, margin in result.fit.growth.margins.items():
+        scores = result.heterogeneity.by_variable[name].Z
+        if abs(z := scores.get(margin.name, 0)) > LARGEST_Z:
+            passing = [family for family, other in scores.items() if abs(other) <= LARGEST_Z]
+            yield (
+                f"The {margin.name} law of {name} does not match the gauges' average L-kurtosis "
+                f"(Z = {z:.1f}, where within {LARGEST_Z} of zero is a good fit). "
+                + (
+                    f"Compare with {_listed(passing)}, for which Z passes."
+                    if passing
+                    else "Z passes for no law."
+                )
+            )
     if flagged := sorted({flag.site for flag in result._flags()}):
         yield (
             f"Checks for trends, jumps and serial correlation flag {len(flagged)} of "

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Rng
-from mvplug._base.checks import check_count, check_number
+from mvplug._base.checks import check_choice, check_count, check_number
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import FitError, InputError, collect_warnings, warn
 from mvplug.analysis.plain import plain
@@ -20,10 +20,12 @@ from mvplug.joint.replicates import Replicates
 from mvplug.margins.creation import margin_family
 from mvplug.records.inputs import InputOptions, load_events
 from mvplug.records.loaded import Loaded
+from mvplug.records.options import option
 from mvplug.registry import catalogue
 from mvplug.registry.criteria import Weight
 
 _SHORT_RECORD = 20  # years
+_LONG_RECORD = 200  # years; a table with more rows than this is seldom one of annual maxima
 _EXTRAPOLATION = 3  # return periods beyond this many record lengths rest on the model alone
 
 
@@ -142,6 +144,8 @@ def analyse_loaded(
     streams = [np.random.default_rng([settings.seed, step]) for step in range(3)]
     years = loaded.interarrival[site] if settings.interarrival is None else settings.interarrival
     chance_per_event(settings.return_periods, check_number(years, "interarrival", above=0))
+    for name in settings.bounds or ():
+        check_choice(name, loaded.columns, "variable")
     with collect_warnings() as messages:
         fit = fit_joint(
             loaded.at(site),
@@ -170,6 +174,8 @@ def analyse_loaded(
             for kind in settings.kinds
         )
         _cautions(fit, rows, settings.return_periods)
+        if settings.interarrival is None:
+            _doubt_the_rate(fit, loaded)
         quantiles = parameters = largest = None
         if replicates is not None:
             quantiles = replicates.quantile_interval(settings.return_periods, level=settings.level)
@@ -230,6 +236,16 @@ def _design(
             warn(f"The {period:g}-year {kind} event has no interval. {error}")
         alternatives = fit.alternatives(period, **search)
     return DesignRow(event, interval, alternatives)
+
+
+def _doubt_the_rate(fit: JointFit, loaded: Loaded) -> None:
+    stated = "year" in loaded.table or "interarrival" in loaded.table.attrs
+    if loaded.kind == "events" and not stated and fit.n > _LONG_RECORD:
+        warn(
+            f"The {fit.n} events are taken as one a year, which would make a record of {fit.n} "
+            "years. If they come more often, every return period here is too long: give the mean "
+            f"years between events with {option('interarrival')}."
+        )
 
 
 def _cautions(fit: JointFit, rows: Sequence[DesignRow], periods: Sequence[float]) -> None:

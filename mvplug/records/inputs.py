@@ -237,8 +237,8 @@ def _one_site(
     if repeats and "interarrival" not in table.attrs:
         warn(
             f"{site} has several events in some years but states no rate, so return periods take "
-            "one event a year. If that is wrong, add a column 'interarrival' with the mean years "
-            "between events."
+            "one event a year unless one is given. To give the mean years between events, add a "
+            "column 'interarrival'."
         )
     for name in variables:
         if role(name) in ("peak", "flow") and (zeros := int((table[name] == 0).sum())):
