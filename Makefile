@@ -19,8 +19,11 @@ lint: $(VENV)/lint-tools
 	$(BIN)/mypy
 	$(BIN)/mypy $(wildcard plugins/*/mvplug_*.py) $(dir $(wildcard plugins/*/mvplug_*/__init__.py))
 
+# The Côte-Nord procedure also runs on the real gauges in this folder, where it exists.
+GAUGES ?= ../shared/data/saguenay
 papers: $(VENV)/built
 	set -e; for script in examples/papers/[!_]*.py; do $(BIN)/python $$script --workers 2; done
+	$(if $(wildcard $(GAUGES)/events.csv),$(BIN)/python examples/papers/cote_nord.py $(GAUGES)/events.csv $(GAUGES)/attributes.csv --workers 2)
 
 bench: $(VENV)/built
 	$(BIN)/python benchmarks/run.py

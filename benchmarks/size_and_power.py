@@ -1,7 +1,9 @@
 """False alarms and power of the regional tests, with the null estimated from each region.
 
 The regions are those of Chebana and Ouarda (2007, section 5): 15 sites of 30 years, Gumbel margins
-and a Gumbel copula, with parameters that rise across the sites over a range of 50%.
+and a Gumbel copula, with parameters that rise across the sites over a range of 50%. The region
+`heavy` is homogeneous too, but harder: 10 sites of 10 to 55 years, heavy tails, and a copula that
+the null does not try.
 """
 
 import argparse
@@ -12,19 +14,26 @@ import numpy as np
 import mvplug as mv
 from mvplug.study import make_region
 
-SITES, YEARS = 15, 30
-LAW = mv.Joint(
+PAPER = mv.Joint(
     mv.copula("gumbel", theta=1.41),
     {
         "volume": mv.margin("gumbel", loc=1240, scale=300),
         "peak": mv.margin("gumbel", loc=52, scale=16),
     },
 )
+HEAVY = mv.Joint(
+    mv.copula("student", rho=0.7, nu=4),
+    {
+        "volume": mv.margin("gev", loc=1240, scale=300, xi=0.1),
+        "peak": mv.margin("gev", loc=52, scale=16, xi=0.25),
+    },
+)
 REGIONS = {
-    "homogeneous": {},
-    "complete": {"pattern": "linear", "spread": 0.5, "on": "both"},
-    "margins": {"pattern": "linear", "spread": 0.5, "on": "margins"},
-    "dependence": {"pattern": "linear", "spread": 0.5, "on": "dependence"},
+    "homogeneous": make_region(PAPER, [30] * 15),
+    "complete": make_region(PAPER, [30] * 15, pattern="linear", spread=0.5),
+    "margins": make_region(PAPER, [30] * 15, pattern="linear", spread=0.5, on="margins"),
+    "dependence": make_region(PAPER, [30] * 15, pattern="linear", spread=0.5, on="dependence"),
+    "heavy": make_region(HEAVY, range(10, 56, 5)),
 }
 
 
@@ -45,22 +54,20 @@ def findings(region, everything, **options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--regions", type=int, default=1000, help="of each heterogeneous kind")
-    parser.add_argument("--homogeneous", type=int, default=4000)
-    parser.add_argument("--others", type=int, default=300, help="how many also get H and D")
+    parser.add_argument("--regions", type=int, default=2000, help="twice as many `homogeneous`")
+    parser.add_argument("--others", type=int, default=500, help="how many also get H and D")
     parser.add_argument("--nsim", type=int, default=399)
     parser.add_argument("--null", default="kappa")
     parser.add_argument("--only", nargs="+", choices=REGIONS, default=REGIONS)
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     warnings.simplefilter("ignore", mv.MvplugWarning)  # the generalized logistic standing in
-    for number, (name, design) in enumerate(REGIONS.items()):
+    for number, (name, truth) in enumerate(REGIONS.items()):
         if name not in args.only:
             continue
         rng, results = np.random.default_rng([args.seed, number]), {}
-        laws = make_region(LAW, [YEARS] * SITES, **design).laws
-        for count in range(args.regions if design else args.homogeneous):
-            region = mv.Region({i: law.rvs(YEARS, rng=rng) for i, law in laws.items()})
+        for count in range(args.regions * (2 if name == "homogeneous" else 1)):
+            region = truth.sample(rng=rng)
             found = findings(region, count < args.others, nsim=args.nsim, null=args.null, rng=rng)
             for key, value in found.items():
                 results.setdefault(key, []).append(value)

@@ -15,9 +15,10 @@ REGIONS = {
 }
 MEAN_H = {"Homog": 0, "HetCo30": 1.30, "HetMa50": 1.36, "HetCo60": 3.23, "HetCo80": 5.29}  # Table 8
 DESIGN = ["region", "theta", "sites", "n"]
+KEYS = [*DESIGN, "target", "p", "quantity"]
 
 
-def accuracy(rows, settings):
+def accuracy(rows, settings, span):
     """Our figures for the printed rows of one region, by the procedure of section 4.3."""
     name, theta, sites, n = design = rows[DESIGN].iloc[0].tolist()
     levels = rows.p.unique()
@@ -31,24 +32,35 @@ def accuracy(rows, settings):
         growth="growth" in set(rows.target),
         ends="4" in set(rows.table),
         size=50,
+        span=span,
         **settings,
     )
     return figures(study, **dict(zip(DESIGN, design, strict=True)))
 
 
+def simulate(paper, settings, span="shared"):
+    regions = paper.groupby(DESIGN, sort=False)
+    return pd.concat(accuracy(rows, settings, span) for _, rows in regions)
+
+
+def compare(title, ours, rows):
+    wanted = rows[KEYS].merge(ours)
+    show(title, beside(wanted, rows, KEYS, ["rb", "arb", "rrmse"], counts=["no_overlap", "failed"]))
+
+
 def tables_4_to_8(settings, most_sites):
     paper = printed("index_flood").query(f"sites <= {most_sites}")
-    ours = pd.concat(accuracy(rows, settings) for _, rows in paper.groupby(DESIGN, sort=False))
-    keys = [*DESIGN, "target", "p", "quantity"]
+    ours = simulate(paper, settings)
     for number, rows in paper.groupby("table"):
-        wanted = rows[keys].merge(ours)
-        table = beside(wanted, rows, keys, ["rb", "arb", "rrmse"], counts=["no_overlap", "failed"])
-        show(f"Table {number}: errors (%) in {settings['replicates']} regions", table)
-    single = paper.query("table == '5a' and quantity != '(curve)'").merge(ours, on=keys)
+        compare(f"Table {number}: errors (%) in {settings['replicates']} regions", ours, rows)
+    single = paper.query("table == '5a' and quantity != '(curve)'").merge(ours, on=KEYS)
     gaps = [(single[f"{x}_x"] - 100 * single[f"{x}_y"]).abs().max() for x in ("rb", "arb", "rrmse")]
     print(
         "\nTable 5a, univariate: largest gap in RB {:.2f}, ARB {:.2f}, RRMSE {:.2f}".format(*gaps)
     )
+    curves = paper.query("table == '5a' and target == 'quantile' and quantity == '(curve)'")
+    title = "Curves over the union of their ranges: errors (%)"
+    compare(title, simulate(curves, settings, "union"), curves)
 
 
 def mean_h(settings):

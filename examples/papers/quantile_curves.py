@@ -1,11 +1,13 @@
 """Chebana and Ouarda (2011), Multivariate quantiles in hydrological frequency analysis."""
 
+import numpy as np
 import pandas as pd
 from _shared import CUTS, beside, figures, gumbel_law, options, printed, show, simulation
 
 import mvplug as mv
 
 TO_THE_AXIS = 1 - 1e-11  # the paper's exceedance curves end at zero flow; here the peak is 0.6
+KEYS = ["n", "event", "theta", "p", "quantity"]
 
 
 def table_2():
@@ -21,25 +23,46 @@ def table_2():
     show("Table 2: univariate quantiles, directly and as ends of the curve", table)
 
 
-def tables_3_and_4(settings):
-    paper, keys = printed("quantile_errors"), ["n", "event", "theta", "p", "quantity"]
-    for (number, n), rows in paper.groupby(["table", "n"]):
-        results = []
-        for (event, theta), _ in rows.groupby(["event", "theta"]):
-            study = mv.study.site_accuracy(
-                gumbel_law(theta),
-                n,
-                p=list(CUTS),
-                event=event,
-                cut=list(CUTS.values()) if event == "<<" else TO_THE_AXIS,
-                copula_method="pearson",
-                **settings,
-            )
-            results.append(figures(study, n=n, event=event, theta=theta))
-        table = beside(
-            pd.concat(results), rows, keys, ["rb", "rrmse"], counts=["no_overlap", "failed"]
+def errors(title, rows, settings, **options):
+    results = []
+    for (n, event, theta), _ in rows.groupby(KEYS[:3]):
+        study = mv.study.site_accuracy(
+            gumbel_law(theta),
+            n,
+            p=list(CUTS),
+            event=event,
+            cut=list(CUTS.values()) if event == "<<" else TO_THE_AXIS,
+            copula_method="pearson",
+            **settings | options,
         )
-        show(f"Table {number}: errors (%) in {settings['replicates']} samples", table)
+        results.append(figures(study, n=n, event=event, theta=theta))
+    ours = rows[KEYS].merge(pd.concat(results))
+    table = beside(ours, rows, KEYS, ["rb", "rrmse"], counts=["no_overlap", "failed"])
+    show(f"{title}: errors (%) in {settings['replicates']} samples", table)
+
+
+def tables_3_and_4(settings):
+    paper = printed("quantile_errors")
+    for number, rows in paper.groupby("table"):
+        errors(f"Table {number}", rows, settings)
+    curves = paper.query("event == '<<' and quantity == '(curve)'")
+    errors("Curves over the union of their ranges", curves, settings, span="union", size=50)
+    dropping_samples(paper.query("event == '>>' and quantity == 'volume' and p > 0.9"), settings)
+
+
+def dropping_samples(paper, settings):
+    """The printed errors of low volumes are those of the samples that overlap the true curve."""
+    truth, rows = gumbel_law(1).margins["volume"], []
+    for n in (30, 60):
+        samples = (truth.rvs(n, rng=settings["rng"]) for _ in range(settings["replicates"]))
+        fits = [mv.fit_margin(x, "gumbel").model for x in samples]
+        for p in (0.99, 0.995):
+            (low, high), ends = truth.isf([0.9999, p]), np.array([m.isf([0.9999, p]) for m in fits])
+            kept = ends[(ends[:, 0] < high) & (ends[:, 1] > low), 1] / high - 1
+            rows.append((n, p, kept.mean(), np.sqrt(np.mean(kept**2)), len(fits) - len(kept)))
+    ours = pd.DataFrame(rows, columns=["n", "p", "rb", "rrmse", "dropped"])
+    table = beside(ours, paper.query("theta == 1"), ["n", "p"], ["rb", "rrmse"], counts=["dropped"])
+    show("Exceedance, volume: errors (%) without samples that share no range at cut 0.9999", table)
 
 
 def table_5():

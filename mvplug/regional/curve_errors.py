@@ -6,11 +6,13 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.checks import check_count, check_number
+from mvplug._base.checks import check_choice, check_count, check_number
 from mvplug._base.errors import InputError
 from mvplug._base.frames import frame
 from mvplug.joint.curves import curve_ends, ordinates
 from mvplug.joint.law import Joint
+
+SPANS = ("shared", "union")
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -60,11 +62,13 @@ def pointwise_errors(
     event: str = "<<",
     cut: float | None = None,
     size: int = 200,
+    span: str = "shared",
 ) -> tuple[Array, Array]:
     """Values x of the first variable and (estimated G(x) - true G(x)) / |true G(x)| (equation 12).
 
     Both are (curves, size), at the middles of equal steps over the range that the two proper parts
-    share. A row is NaN if they share none.
+    share. A row is NaN if they share none. With `span="union"` the range holds both proper parts,
+    and each curve keeps the value of its nearer end outside its own, so every row has numbers.
     """
     if (estimate.dim, truth.dim) != (2, 2) or estimate.names != truth.names:
         raise InputError(
@@ -73,12 +77,17 @@ def pointwise_errors(
         )
     p, size = check_number(p, "The probability p", 0, 1), check_count(size, "size")
     first, second = (curve_ends(law, p, event, cut)[..., 0] for law in (estimate, truth))
-    low, high = np.maximum(first, second)[:, :1], np.minimum(first, second)[:, 1:]
+    lower, upper = np.minimum(first, second), np.maximum(first, second)
+    low, high = upper[:, :1], lower[:, 1:]
+    if check_choice(span, SPANS, "span") == "union":
+        low, high = lower[:, :1], upper[:, 1:]
     x, shared = low + (high - low) * (np.arange(size) + 0.5) / size, low < high
-    estimated, true = (
-        ordinates(law, p, event, x if law._size else x.reshape(1, -1)).reshape(x.shape)
-        for law in (estimate, truth)
-    )
+
+    def heights(law: Joint, ends: Array) -> Array:
+        at = np.clip(x, ends[:, :1], ends[:, 1:])
+        return ordinates(law, p, event, at if law._size else at.reshape(1, -1)).reshape(x.shape)
+
+    estimated, true = heights(estimate, first), heights(truth, second)
     return np.where(shared, x, np.nan), np.where(shared, (estimated - true) / np.abs(true), np.nan)
 
 
@@ -90,9 +99,10 @@ def curve_errors(
     event: str = "<<",
     cut: float | None = None,
     size: int = 200,
+    span: str = "shared",
 ) -> CurveErrors:
-    """The `pointwise_errors` averaged over the shared range (equations 13 and 14)."""
-    x, errors = pointwise_errors(estimate, truth, p, event=event, cut=cut, size=size)
+    """The `pointwise_errors` averaged over their range (equations 13 and 14)."""
+    x, errors = pointwise_errors(estimate, truth, p, event=event, cut=cut, size=size, span=span)
     sizes = np.abs(errors)
     rms = np.sqrt(np.square(errors).mean(axis=1))
     return CurveErrors(

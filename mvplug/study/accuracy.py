@@ -41,6 +41,7 @@ def site_accuracy(
     copula_method: str = "mpl",
     distance: str = "l1",
     size: int = 100,
+    span: str = "shared",
     ends: bool = False,
     replicates: int = 1000,
     rng: Rng = None,
@@ -54,11 +55,11 @@ def site_accuracy(
     (one, or one for each p) as in `Joint.quantile_curve`. `ends` adds the curve's end points.
 
     A curve's RB is the mean of its signed error, and its RRMSE the root mean square of its
-    `distance`: `l1`, `l2` or `maximum` (equation 14), each taken at `size` points as in
-    `curve_errors`. Curves that share no range with the true one are counted in `no_overlap`.
+    `distance`: `l1`, `l2` or `maximum` (equation 14), each taken at `size` points of the `span` as
+    in `curve_errors`. Curves that share no range with the true one are counted in `no_overlap`.
     """
     site = TrueRegion([check_law(truth, "The true law")], [n])
-    criteria = Criteria.of(truth, p, event, cut, distance, size, ends)
+    criteria = Criteria.of(truth, p, event, cut, distance, size, span, ends)
     model = _model(truth, margins, copula, margin_method, copula_method)
     replicates, label = check_count(replicates, "replicates", 2), "At-site accuracy"
     task = partial(_site_errors, site, model, criteria)
@@ -83,6 +84,7 @@ def region_accuracy(
     copula_method: str = "mpl",
     distance: str = "l1",
     size: int = 100,
+    span: str = "shared",
     ends: bool = False,
     replicates: int = 1000,
     rng: Rng = None,
@@ -99,7 +101,7 @@ def region_accuracy(
     families are by default those of the first site.
     """
     first = check_region(region)._first
-    criteria = Criteria.of(first, p, event, cut, distance, size, ends)
+    criteria = Criteria.of(first, p, event, cut, distance, size, span, ends)
     check_choice(scale, SCALES, "scale")
     if check_choice(method, METHODS, "regional method") == "lmoments" and (
         margin_method not in (None, "lmoments")

@@ -31,6 +31,7 @@ def fit_accuracy(
     cut: Levels | None = None,
     distance: str = "l1",
     size: int = 100,
+    span: str = "shared",
     replicates: int = 500,
     rng: Rng = None,
     workers: int = 1,
@@ -53,7 +54,7 @@ def fit_accuracy(
     check_choice(truth, ("local", "regional"), "truth")
     laws = {site: _local(fit, site) if truth == "local" else fit.at(site) for site in fit.index}
     region = check_region(TrueRegion(laws, list(fit.region.lengths.values())), least=2)
-    criteria = Criteria.of(region._first, p, event, cut, distance, size, False)
+    criteria = Criteria.of(region._first, p, event, cut, distance, size, span, False)
     sites, transfer = dict.fromkeys(["quantile", "growth"], tuple(laws)), None
     if regression is not None:
         transfer, sites["ungauged"] = _Transfer.of(regression, fit), regression.sites

@@ -14,7 +14,7 @@ from mvplug._base.errors import InputError
 from mvplug.joint.curves import curve_ends
 from mvplug.joint.kinds import event_mask
 from mvplug.joint.law import Joint
-from mvplug.regional.curve_errors import curve_errors
+from mvplug.regional.curve_errors import SPANS, curve_errors
 from mvplug.study.results import Row, Study, cells, check_failures
 from mvplug.study.tally import Tally
 
@@ -33,6 +33,7 @@ class Criteria:
     event: str
     distance: str
     size: int
+    span: str
     ends: bool
 
     @classmethod
@@ -44,6 +45,7 @@ class Criteria:
         cut: Any,
         distance: str,
         size: int,
+        span: str,
         ends: bool,
     ) -> "Criteria":
         """From a study's arguments, checked on a true law."""
@@ -56,7 +58,8 @@ class Criteria:
         above = event_mask(event, law.dim)
         event = "".join("<>"[above >> j & 1] for j in range(law.dim))
         check_choice(distance, ("l1", "l2", "maximum"), "distance")
-        criteria = cls(law.names, levels, cuts, event, distance, check_count(size, "size"), ends)
+        size, span = check_count(size, "size"), check_choice(span, SPANS, "span")
+        criteria = cls(law.names, levels, cuts, event, distance, size, span, ends)
         for level in levels:
             if not (criteria._quantiles(law, level) != 0).all():
                 raise InputError(
@@ -80,7 +83,7 @@ class Criteria:
             errors[:, k, : signed.shape[1]] = np.stack([signed, signed**2], axis=-1)
             if truth.dim == 2:
                 curves = curve_errors(
-                    estimates, truth, p, event=self.event, cut=cut, size=self.size
+                    estimates, truth, p, event=self.event, cut=cut, size=self.size, span=self.span
                 )
                 errors[:, k, -1, 0] = curves.signed
                 errors[:, k, -1, 1] = getattr(curves, self.distance) ** 2

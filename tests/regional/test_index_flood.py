@@ -198,6 +198,17 @@ def test_curve_errors_match_a_closed_form():
     assert_allclose(np.ravel([found.signed, found.l1, found.l2, found.maximum]), norms, 1e-6)
 
 
+@pytest.mark.parametrize("stretch", [1.2, 60])
+def test_over_the_union_of_ranges_each_curve_keeps_its_end_values(stretch):
+    """At 60 times the scale the two lines share no range."""
+    depth, end = -np.log(0.01), -np.log(0.9)
+    options = {"event": ">>", "cut": 0.9, "size": 4000, "span": "union"}
+    x, errors = pointwise_errors(exponentials(stretch, 0.9), exponentials(1, 1), 0.01, **options)
+    assert_allclose([x.min(), x.max()], [end, stretch * (depth - end)], atol=stretch * 1e-3)
+    estimated, true = (np.clip(depth - x / scale, end, depth - end) for scale in (stretch, 1))
+    assert_allclose(errors, 0.9 * estimated / true - 1, atol=1e-7)
+
+
 def test_curves_that_share_no_range_are_counted():
     truth = exponentials(1, 1)
     found = curve_errors(truth._scaled(np.array([[1, 1.1], [9, 1], [1, 0.7]])), truth, 0.99)

@@ -43,6 +43,8 @@ def test_quantile_curves(script):
     ours, _, printed = cells(table(tables, "Table 2"))
     assert len(ours) == 36 and ours == pytest.approx(printed, rel=1e-4)
     assert [cells(table(tables, f"Table {k}")).shape[1] for k in (3, 4)] == [108, 108]
+    union = table(tables, "Curves over the union").splitlines()[1:]
+    assert [line.split()[-2] for line in union] == ["0"] * 18  # no curve is left out
     ours, _, printed = cells(table(tables, "Table 5"))[:, 6:]
     assert ours == pytest.approx(printed, rel=5e-3)
 
