@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mvplug._base.arrays import Array, Rng
+from mvplug._base.arrays import Rng
 from mvplug._base.checks import check_count
 from mvplug._base.errors import InputError
+from mvplug._core.streams import open_uniforms as open_uniforms
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
@@ -46,12 +47,6 @@ def as_generator(rng: Rng) -> np.random.Generator:
         raise InputError(
             f"rng must be a whole number of at least 0 or a NumPy Generator, not {rng!r}."
         ) from None
-
-
-def open_uniforms(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-    """Uniform draws that are never 0 or 1."""
-    draws = rng.random(shape)
-    return np.maximum(draws, 2.0**-54, out=draws)
 
 
 def chunk_size(values_each: int) -> int:
@@ -89,6 +84,7 @@ def run_jobs(
     jobs: Iterable[Callable[[], T]], *, workers: int = 1, executor: Executor | None = None
 ) -> Iterator[T]:
     """Yield the result of each job in order, with a bounded number under way."""
+    _keep_freed_memory()
     if executor is not None:
         yield from _in_order(executor.submit, jobs, _EXECUTOR_BACKLOG)
     elif workers == 1:
@@ -101,6 +97,13 @@ def run_jobs(
             )
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns a chunk's temporaries to the system, and faulting them in again can double a
+    run's time. Once it has seen a block this large freed, it keeps up to twice as much instead.
+    """
+    np.empty(16 << 20, dtype=np.uint8)
 
 
 def _run_chunk(

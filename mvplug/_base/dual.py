@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from mvplug._core import elementary
+
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 # The derivative of y = f(x), by ufunc name; SciPy's special functions are ufuncs too.
@@ -46,9 +48,12 @@ _PARTIALS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "subtract": (lambda a, b, y, s: s, lambda a, b, y, s: -s),
     "multiply": (lambda a, b, y, s: s * b, lambda a, b, y, s: s * a),
     "divide": (lambda a, b, y, s: s / b, lambda a, b, y, s: -(s / b) * y),
-    "power": (lambda a, b, y, s: b * a ** (b - 1) * s, lambda a, b, y, s: y * np.log(a) * s),
+    "power": (lambda a, b, y, s: _power_slope(a, b, y) * s, lambda a, b, y, s: y * np.log(a) * s),
     "logaddexp": (lambda a, b, y, s: s * np.exp(a - y), lambda a, b, y, s: s * np.exp(b - y)),
     "hypot": (lambda a, b, y, s: s * a / y, lambda a, b, y, s: s * b / y),
+}
+_VECTORISED = {
+    name: getattr(elementary, name) for name in ("log", "log1p", "exp", "expm1", "logaddexp")
 }
 _STEPS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal", "sign"}
 _STEPS |= {"isnan", "isinf", "isfinite"}
@@ -91,7 +96,7 @@ class Dual(NDArrayOperatorsMixin):
             a, b = inputs if name == "maximum" else inputs[::-1]
             return np.where(inputs[0] >= inputs[1], a, b)
         values = [value_of(x) for x in inputs]
-        y = ufunc(*values)
+        y = _value(ufunc, values)
         if name in _STEPS:
             return y
         if name in _SLOPES:
@@ -139,6 +144,25 @@ class Dual(NDArrayOperatorsMixin):
     def clip(self, low: Any, high: Any) -> Any:
         raised = self if low is None else np.maximum(self, low)
         return raised if high is None else np.minimum(raised, high)
+
+
+def _value(ufunc: Any, values: list[Any]) -> Any:
+    """Through the core where that is quicker than NumPy."""
+    if any(isinstance(value, Dual) for value in values):
+        return ufunc(*values)
+    if ufunc is np.power and not isinstance(values[1], int):
+        return elementary.power(*values)
+    return _VECTORISED.get(ufunc.__name__, ufunc)(*values)
+
+
+def _power_slope(a: Any, b: Any, y: Any) -> Any:
+    """b a^(b - 1), with no second power unless y = a^b has left the range of doubles."""
+    plain = y
+    while isinstance(plain, Dual):
+        plain = plain.value
+    if plain.size and not isinstance(b, int) and plain.min() > 1e-300 and plain.max() < 1e300:
+        return y / a * b
+    return b * _value(np.power, [a, b - 1])
 
 
 def value_of(x: Any) -> Any:

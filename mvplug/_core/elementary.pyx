@@ -2,9 +2,14 @@
 
 import numpy as np
 
+from libc.math cimport fabs, pow
+
 from mvplug._core.simd cimport simd_init, vexp, vexpm1, vlog, vlog1p
 
 VECTORISED = bool(simd_init())
+
+cdef enum:
+    BLOCK = 512
 
 ctypedef void (*ArrayFunction)(size_t, const double *, double *) noexcept nogil
 
@@ -34,3 +39,47 @@ def log(x):
 
 def log1p(x):
     return apply(vlog1p, x)
+
+
+cdef tuple flat_pair(a, b):
+    shape = np.broadcast_shapes(np.shape(a), np.shape(b))
+    both = [x if np.shape(x) == shape else np.broadcast_to(x, shape) for x in (a, b)]
+    return *[np.asarray(x, dtype=float, order="C").reshape(-1) for x in both], np.empty(shape)
+
+
+def power(a, b):
+    """exp(b log a), whose relative error grows to |b log a| ulp; `pow` where that does not hold."""
+    cdef const double[::1] base, exponent
+    base, exponent, result = flat_pair(a, b)
+    cdef double[::1] out = result.reshape(-1)
+    cdef Py_ssize_t i, first = 0, count
+    with nogil:
+        while first < out.shape[0]:
+            count = min(<Py_ssize_t> BLOCK, out.shape[0] - first)
+            vlog(count, &base[first], &out[first])
+            for i in range(first, first + count):
+                out[i] *= exponent[i]
+            vexp(count, &out[first], &out[first])
+            for i in range(first, first + count):
+                if out[i] != out[i] or base[i] == 0:
+                    out[i] = pow(base[i], exponent[i])
+            first += count
+    return result
+
+
+def logaddexp(a, b):
+    cdef const double[::1] x, y
+    x, y, result = flat_pair(a, b)
+    cdef double[::1] out = result.reshape(-1)
+    cdef Py_ssize_t i, first = 0, count
+    with nogil:
+        while first < out.shape[0]:
+            count = min(<Py_ssize_t> BLOCK, out.shape[0] - first)
+            for i in range(first, first + count):
+                out[i] = 0.0 if x[i] == y[i] else -fabs(x[i] - y[i])  # infinities are equal too
+            vexp(count, &out[first], &out[first])
+            vlog1p(count, &out[first], &out[first])
+            for i in range(first, first + count):
+                out[i] += max(x[i], y[i])
+            first += count
+    return result

@@ -5,15 +5,17 @@ variable i against the ranks of j; for k = 1 it is the mean of variable i.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from libc.stdint cimport int32_t
-
-from mvplug._core.simd cimport simd_init, vexpm1, vlog
+from mvplug._core.kappa cimport KappaTable, kappa_quantiles
+from mvplug._core.simd cimport mean, simd_init, three_sums, vlog
 from mvplug._core.spans cimport Ranker
 
 simd_init()
+
+kappa_table = lru_cache(maxsize=32)(KappaTable)
 
 
 cdef class Sites:
@@ -36,7 +38,7 @@ cdef class Sites:
             if n not in starts:
                 starts[n], size = size, size + (n + 1) * self.degrees
         self.table_at = np.array([starts[n] for n in sizes.tolist()], dtype=np.intp)
-        self.weights, self.running = np.empty(size + 1), np.empty(size + 1)
+        self.weights, self.running = np.zeros(size + 1), np.zeros(size + 1)
         cdef Py_ssize_t length, start
         for length, start in starts.items():
             with nogil:
@@ -98,34 +100,6 @@ cdef void fill_weights(
             running[(r + 1) * degrees + k] = running[r * degrees + k] + current
 
 
-cdef inline double mean(Py_ssize_t n, const double *x) noexcept nogil:
-    cdef Py_ssize_t r
-    cdef double even = 0, odd = 0  # measured from x[0], so a constant record is exact
-    for r in range(1, n - 1, 2):
-        odd += x[r] - x[0]
-        even += x[r + 1] - x[0]
-    if n % 2 == 0:
-        odd += x[n - 1] - x[0]
-    return x[0] + (even + odd) / n
-
-
-cdef inline void three_sums(
-    Py_ssize_t n, const double *x, double centre, const int32_t *rank, const double *weights,
-    double *out, Py_ssize_t stride,
-) noexcept nogil:
-    """Orders 2 to 4 in one pass; with no ranks, x is sorted."""
-    cdef Py_ssize_t r
-    cdef double second = 0, third = 0, fourth = 0, value
-    cdef const double *row
-    for r in range(n):
-        row = weights + 3 * (<Py_ssize_t> rank[r] if rank else r)
-        value = x[r] - centre
-        second += row[0] * value
-        third += row[1] * value
-        fourth += row[2] * value
-    out[0], out[stride], out[2 * stride] = second / n, third / n, fourth / n
-
-
 cdef inline double one_sum(
     Py_ssize_t n, const double *x, double centre, Ranker ranker, bint tied, const double *table,
     Py_ssize_t step,
@@ -140,25 +114,6 @@ cdef inline double one_sum(
         else:
             total += table[first * step] * (x[r] - centre)
     return total / n
-
-
-cdef void kappa_quantiles(Py_ssize_t n, const double *kappa, double *x) noexcept nogil:
-    """Replace log F by the kappa quantile (Hosking 1994); kappa is loc, scale, k, h."""
-    cdef Py_ssize_t i
-    # Both limits at 0 are reached, to every digit, by a shape this small.
-    cdef double k = kappa[2] if kappa[2] != 0 else 1e-100, h = kappa[3] if kappa[3] != 0 else 1e-100
-    cdef double loc = kappa[0], slope = -kappa[1] / k, factor = -1 / h
-    for i in range(n):
-        x[i] *= h
-    vexpm1(n, x, x)
-    for i in range(n):
-        x[i] *= factor
-    vlog(n, x, x)
-    for i in range(n):
-        x[i] *= k
-    vexpm1(n, x, x)
-    for i in range(n):
-        x[i] = loc + slope * x[i]
 
 
 def lcomoment_sums(data, Py_ssize_t order):
@@ -176,28 +131,28 @@ def region_sums(values, lengths, Py_ssize_t order, kappa=None):
 
     With `kappa` (d, 4), the values are probabilities and first pass through those margins.
     """
-    cdef const double[:, :, :] source = np.asarray(values, dtype=float)
+    cdef const double[:, :, ::1] source = np.ascontiguousarray(values, dtype=float)
     cdef Sites sites = Sites(lengths, order)
-    cdef Py_ssize_t dim = source.shape[0], total = sites.total, region, site, i, r, first
+    cdef Py_ssize_t dim = source.shape[0], total = sites.total, region, site, i
     if source.shape[2] != total:
         raise ValueError("the last axis must be as long as all records together")
     cdef bint transform = kappa is not None
-    cdef const double[:, ::1] margins = as_kappas(kappa if transform else np.zeros((dim, 4)), dim)
+    cdef KappaTable margins = kappa_table(tuple(as_kappas(kappa, dim).flat) if transform else ())
     result = np.empty((source.shape[1], sites.count, order, dim, dim))
     cdef double[:, :, :, :, ::1] out = result
     cdef double[:, ::1] x = np.empty((dim, total))
+    cdef const double *record
+    cdef Py_ssize_t stride = total if transform else total * source.shape[1]
     with nogil:
         for region in range(source.shape[1] if dim else 0):
-            for i in range(dim):
-                for r in range(total):
-                    x[i, r] = source[i, region, r]
-                if transform:
-                    vlog(total, &x[i, 0], &x[i, 0])
-                    kappa_quantiles(total, &margins[i, 0], &x[i, 0])
-            first = 0
+            for i in range(dim if transform else 0):
+                margins.quantiles(i, total, &source[i, region, 0], &x[i, 0])
+            record = &source[0, region, 0]
+            if transform:
+                record = &x[0, 0]
             for site in range(sites.count):
-                sites.sums(site, dim, &x[0, first], total, &out[region, site, 0, 0, 0])
-                first += sites.lengths[site]
+                sites.sums(site, dim, record, stride, &out[region, site, 0, 0, 0])
+                record += sites.lengths[site]
     return result
 
 

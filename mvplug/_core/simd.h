@@ -1,4 +1,4 @@
-/* exp, log and rank counting over arrays. AVX2 is chosen at run time; the C library serves
+/* exp, log, rank counting and sums over arrays. AVX2 is chosen at run time; the C library serves
  * elsewhere, or when MVPLUG_SIMD=0. Errors stay within 2 ulp, and an element's result does not
  * depend on its position in the array. Input and output may be the same array. */
 #ifndef MVPLUG_SIMD_H
@@ -16,6 +16,9 @@
 #define MV_AVX2 static inline __attribute__((target("avx2,fma")))
 #define MV_LANES static inline __attribute__((target("avx2,fma"), always_inline))
 #endif
+
+#define MV_KEY_OF_HALF 0x3FE0 /* the top 16 bits of 0.5 */
+#define MV_SHORT 256 /* the longest record for mv_rank_singles */
 
 static int mv_vectorised = 0;
 
@@ -127,6 +130,72 @@ MV_AVX2 void mv_count_less_avx2(size_t n, const double *x, int32_t *less) {
         _mm256_storeu_si256((__m256i *)(less + i), packed);
     }
 }
+
+/* Rounding to single precision keeps the order, and doubles the lanes. */
+MV_AVX2 int mv_rank_singles_avx2(size_t n, const double *x, int32_t *less) {
+    float y[MV_SHORT + 32];
+    size_t total = 0;
+    for (size_t i = 0; i < n; i += 4)
+        _mm_storeu_ps(y + i, _mm256_cvtpd_ps(_mm256_maskload_pd(x + i, mv_first_lanes(n - i))));
+    for (size_t i = 0; i < 32; i += 8) _mm256_storeu_ps(y + n + i, _mm256_setzero_ps());
+    for (size_t i = 0; i < n; i += 32) {
+        __m256 own[4];
+        __m256i count[4];
+        for (int k = 0; k < 4; k++) own[k] = _mm256_loadu_ps(y + i + 8 * k), count[k] = _mm256_setzero_si256();
+        for (size_t j = 0; j < n; j++) {
+            __m256 other = _mm256_broadcast_ss(y + j);
+            for (int k = 0; k < 4; k++)
+                count[k] = _mm256_sub_epi32(count[k], _mm256_castps_si256(_mm256_cmp_ps(other, own[k], _CMP_LT_OQ)));
+        }
+        for (int k = 0; k < 4; k++) _mm256_storeu_si256((__m256i *)(less + i + 8 * k), count[k]);
+    }
+    for (size_t i = 0; i < n; i++) total += (uint32_t)less[i];
+    return total == n * (n - 1) / 2;
+}
+
+MV_AVX2 double mv_mean_avx2(size_t n, const double *x) {
+    __m256d sum = ALL(0);
+    size_t i = 0;
+    for (; i + 4 <= n; i += 4) sum += _mm256_loadu_pd(x + i) - ALL(x[0]);
+    double total = (sum[0] + sum[1]) + (sum[2] + sum[3]);
+    for (; i < n; i++) total += x[i] - x[0];
+    return x[0] + total / n;
+}
+
+#define MV_TERM(r, sum) \
+    sum = FMA(_mm256_loadu_pd(weights + 3 * (rank ? (size_t)rank[r] : (r))), ALL(x[r]) - ALL(centre), sum)
+
+MV_AVX2 void mv_three_sums_avx2(size_t n, const double *x, double centre, const int32_t *rank,
+                                const double *weights, double *out, size_t stride) {
+    __m256d a = ALL(0), b = a, c = a, d = a;
+    size_t r = 0;
+    for (; r + 4 <= n; r += 4) MV_TERM(r, a), MV_TERM(r + 1, b), MV_TERM(r + 2, c), MV_TERM(r + 3, d);
+    for (; r < n; r++) MV_TERM(r, a);
+    a = ((a + b) + (c + d)) / ALL((double)n);
+    out[0] = a[0], out[stride] = a[1], out[2 * stride] = a[2];
+}
+
+MV_AVX2 size_t mv_pieces_avx2(size_t n, const double *u, const double *table, int64_t pieces, double *x) {
+    size_t i = 0;
+    for (; i + 4 <= n; i += 4) {
+        __m256d p = _mm256_loadu_pd(u + i), upper = _mm256_cmp_pd(p, ALL(.5), _CMP_GT_OQ), rows[4];
+        __m256i bits = _mm256_castpd_si256(_mm256_min_pd(p, ALL(1) - p));
+        __m256i piece = _mm256_set1_epi64x(MV_KEY_OF_HALF) - _mm256_srli_epi64(bits, 48);
+        if (_mm256_movemask_pd(_mm256_castsi256_pd(piece | (_mm256_set1_epi64x(pieces - 1) - piece)))) break;
+        __m256i start = _mm256_slli_epi64(piece + piece - _mm256_castpd_si256(upper), 3);
+        bits = _mm256_srli_epi64(_mm256_slli_epi64(bits, 16), 12);
+        __m256d s = _mm256_or_pd(_mm256_castsi256_pd(bits), ALL(1)) - ALL(1.5), fourth = (s * s) * (s * s);
+        for (int k = 0; k < 4; k++)
+            rows[k] = FMA(_mm256_loadu_pd(table + start[k] + 4), ALL(fourth[k]), _mm256_loadu_pd(table + start[k]));
+        __m256d front = FMA(_mm256_unpackhi_pd(rows[0], rows[1]), _mm256_permute4x64_pd(s, 0x44),
+                            _mm256_unpacklo_pd(rows[0], rows[1]));
+        __m256d back = FMA(_mm256_unpackhi_pd(rows[2], rows[3]), _mm256_permute4x64_pd(s, 0xee),
+                           _mm256_unpacklo_pd(rows[2], rows[3]));
+        _mm256_storeu_pd(x + i, FMA(_mm256_permute2f128_pd(front, back, 0x31), s * s,
+                                    _mm256_permute2f128_pd(front, back, 0x20)));
+    }
+    return i;
+}
 #else
 #define MV_VECTOR_LOOP(name)
 #define MV_PREFER_VECTOR(call)
@@ -153,6 +222,45 @@ static inline void mv_count_less(size_t n, const double *x, int32_t *less) {
         for (size_t j = 0; j < n; j++) count += x[j] < x[i];
         less[i] = count;
     }
+}
+
+/* The same, sooner, if it returns 1: then no values are tied. `less` has room for n + 31. */
+static inline int mv_rank_singles(size_t n, const double *x, int32_t *less) {
+#ifdef MV_HAS_AVX2
+    if (mv_vectorised && n <= MV_SHORT) return mv_rank_singles_avx2(n, x, less);
+#endif
+    return 0;
+}
+
+/* Measured from x[0], so that the mean of a constant record is exact. */
+static inline double mv_mean(size_t n, const double *x) {
+#ifdef MV_HAS_AVX2
+    if (mv_vectorised) return mv_mean_avx2(n, x);
+#endif
+    double total = 0;
+    for (size_t i = 1; i < n; i++) total += x[i] - x[0];
+    return x[0] + total / n;
+}
+
+/* The means of (x - centre) times each of three weights, which stand in the row of x's rank; with
+ * no ranks, x is sorted. One more number must be readable after the last row. */
+static inline void mv_three_sums(size_t n, const double *x, double centre, const int32_t *rank,
+                                 const double *weights, double *out, size_t stride) {
+    MV_PREFER_VECTOR(mv_three_sums_avx2(n, x, centre, rank, weights, out, stride))
+    double sums[3] = {0, 0, 0};
+    for (size_t r = 0; r < n; r++) {
+        const double *row = weights + 3 * (rank ? (size_t)rank[r] : r);
+        for (int k = 0; k < 3; k++) sums[k] += row[k] * (x[r] - centre);
+    }
+    for (int k = 0; k < 3; k++) out[k * stride] = sums[k] / n;
+}
+
+/* The leading values of KappaTable.quantiles, four at a time; returns how many it has done. */
+static inline size_t mv_pieces(size_t n, const double *u, const double *table, int64_t pieces, double *x) {
+#ifdef MV_HAS_AVX2
+    if (mv_vectorised) return mv_pieces_avx2(n, u, table, pieces, x);
+#endif
+    return 0;
 }
 
 #undef ALL

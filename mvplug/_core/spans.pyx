@@ -4,7 +4,7 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
-from mvplug._core.simd cimport count_less, simd_init
+from mvplug._core.simd cimport count_less, rank_singles, simd_init
 
 cdef enum:
     SHORT_RECORD = 160
@@ -25,7 +25,7 @@ cdef class Ranker:
         self.items = <Item *> malloc((capacity + 1) * sizeof(Item))
         self.spare = <Item *> malloc((capacity + 1) * sizeof(Item))
         self.buckets = <int32_t *> malloc(DEPTH * BUCKETS * sizeof(int32_t))
-        self.less = <int32_t *> malloc((capacity + 8) * sizeof(int32_t))
+        self.less = <int32_t *> malloc((capacity + 32) * sizeof(int32_t))
         self.up_to = <int32_t *> malloc((capacity + 8) * sizeof(int32_t))
         if not (self.items and self.spare and self.buckets and self.less and self.up_to):
             raise MemoryError
@@ -65,6 +65,10 @@ cdef bint rank_by_counting(
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef int32_t total = 0
+    if rank_singles(n, x, less):
+        for i in range(n):
+            up_to[i] = less[i] + 1
+        return False
     count_less(n, x, less)
     for i in range(n):
         total += less[i]

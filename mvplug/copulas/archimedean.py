@@ -17,10 +17,14 @@ from mvplug._base.derivatives import derivatives
 from mvplug._base.errors import InputError, PluginError
 from mvplug._base.formulas import evaluate, has_formula, tolerating_nan
 from mvplug._base.quadrature import integrate
+from mvplug._core.elementary import exp, log, logaddexp
 from mvplug._core.solvers import solve
 from mvplug.copulas import derived
 from mvplug.copulas.base import Copula
 from mvplug.copulas.unit import BELOW_ONE, Unit, subsets
+
+_SLOPE = "generator or its slope (it must be positive and decreasing)"
+_DERIVATIVES = "the derivatives of generator (it must be convex and decreasing)"
 
 
 @attrs.frozen
@@ -67,15 +71,13 @@ class Archimedean(Copula):
 
     def _log_generator(self, t: Unit) -> Array:
         u = np.asarray(t.u)
-        return evaluate(
-            self, "generator", lambda m, x: np.log(m.generator(x) + 0.0), u, shape=u.shape
-        )
+        return evaluate(self, "generator", lambda m, x: log(m.generator(x) + 0.0), u, shape=u.shape)
 
     def _invert(self, log_s: Array, near: Unit) -> Unit:
         """ψ(s), which is expected to lie `near` this value."""
         if type(self).inverse_generator is Archimedean.inverse_generator:
             return self._solve_generator(log_s, near)
-        s = np.exp(log_s)
+        s = exp(log_s)
         t = evaluate(
             self, "inverse_generator", lambda m, x: m.inverse_generator(x), s, shape=s.shape
         )
@@ -100,21 +102,32 @@ class Archimedean(Copula):
         top = max(orders)
 
         def from_generator(model: Any, x: Array) -> Array:
-            inside = np.where(x > 0, np.minimum(x, BELOW_ONE), 0.5)
+            positive = x > 0
+            inside = np.minimum(x if positive.all() else np.where(positive, x, 0.5), BELOW_ONE)
             slopes = derivatives(model.generator, inside, [1.0] * top, range(1, top + 1))
             logs = [_log_inverse_derivative(slopes, k) for k in orders]
-            return np.where(x > 0, logs, -np.inf)
+            return np.array(logs) if positive.all() else np.where(positive, logs, -np.inf)
 
-        u, label = (
-            np.asarray(t.u),
-            "the derivatives of generator (it must be convex and decreasing)",
-        )
-        return list(evaluate(self, label, from_generator, u, shape=(len(orders), *u.shape)))
+        u = np.asarray(t.u)
+        return list(evaluate(self, _DERIVATIVES, from_generator, u, shape=(len(orders), *u.shape)))
+
+    def _with_first_derivative(self, t: Unit) -> tuple[Array, Array]:
+        """log φ(t) and log |ψ'| there, from one pass through an author's formula."""
+        if self._in_log_scale() or not ((t.u > 0) & (t.u < 1)).all():
+            log_s = self._log_generator(t)
+            return log_s, self._log_derivatives([1], t, log_s)[0]
+
+        def from_generator(model: Any, x: Array) -> Array:
+            value, slope = derivatives(model.generator, x, [1.0], [0, 1])
+            return np.array([log(value + 0.0), -log(-slope)])
+
+        u = np.asarray(t.u)
+        return tuple(evaluate(self, _SLOPE, from_generator, u, shape=(2, *u.shape)))
 
     def _joined(self, point: Unit) -> tuple[Array, Array, Unit]:
         """log φ of each variable, the log of their sum, and C."""
         logs = self._log_generator(point)
-        log_sum = reduce(np.logaddexp, logs)
+        log_sum = reduce(logaddexp, logs)
         return logs, log_sum, self._invert(log_sum, _smallest(point))
 
     def _derive_probability(self, point: Unit, above: int) -> Array:
@@ -125,7 +138,7 @@ class Archimedean(Copula):
             for part, sign in subsets(above):
                 kept = [i for i in range(self.dim) if not (above ^ part) >> i & 1]
                 if len(kept) > 1:
-                    term = self._invert(reduce(np.logaddexp, logs[kept]), _smallest(point[kept]))
+                    term = self._invert(reduce(logaddexp, logs[kept]), _smallest(point[kept]))
                 else:
                     term = point[kept[0]] if kept else Unit(np.ones(point.shape))
                 terms.append((sign, term))
@@ -157,7 +170,7 @@ class Archimedean(Copula):
         def stand_in(sets: Array, point: Unit) -> Array:
             """Crosses the level where C does, and needs no inverse of the generator."""
             with np.errstate(all="ignore"):
-                excess = reduce(np.logaddexp, self._take(sets)._log_generator(point)) - goals[sets]
+                excess = reduce(logaddexp, self._take(sets)._log_generator(point)) - goals[sets]
             return -np.expm1(-depths[sets, None] * np.exp(np.arcsinh(excess / 2) / 4))
 
         return stand_in
@@ -165,8 +178,9 @@ class Archimedean(Copula):
     def _derive_logpdf(self, point: Unit) -> Array:
         point = self._off_boundary(point)
         with np.errstate(all="ignore"):
-            logs, log_sum, joined = self._joined(point)
-            slopes = self._log_derivatives([1], point, logs)[0].sum(axis=0)
+            logs, slopes = self._with_first_derivative(point)
+            log_sum, slopes = reduce(logaddexp, logs), slopes.sum(axis=0)
+            joined = self._invert(log_sum, _smallest(point))
             # A generator rounded to 0 makes C = 1, and a density so large that it would win a fit.
             slopes = np.where(log_sum == -np.inf, np.nan, slopes)
             return self._checked(self._log_derivatives([self.dim], joined, log_sum)[0] - slopes)
@@ -211,9 +225,12 @@ class Archimedean(Copula):
 
     def _kendall_series(self, level: Unit) -> Unit:
         """K(t) = t + the sum over 0 < k < d of s^k |ψ^(k)(s)| / k! (Barbe et al. 1996)."""
-        log_s, orders = self._log_generator(level), range(1, self.dim)
-        logs = self._log_derivatives(orders, level, log_s)
-        terms = [np.exp(k * log_s + log) / math.factorial(k) for k, log in enumerate(logs, start=1)]
+        if self.dim == 2:
+            log_s, *logs = self._with_first_derivative(level)
+        else:
+            log_s = self._log_generator(level)
+            logs = self._log_derivatives(range(1, self.dim), level, log_s)
+        terms = [exp(k * log_s + slope) / math.factorial(k) for k, slope in enumerate(logs, 1)]
         excess = self._checked(reduce(np.add, terms))
         return Unit(np.minimum(level.u + excess, 1), np.maximum(level.ubar - excess, 0))
 
@@ -266,10 +283,15 @@ def _smallest(point: Unit) -> Unit:
 
 def _log_inverse_derivative(slopes: list[Array], order: int) -> Array:
     """log |ψ^(order)| from φ', φ'', ... by Lagrange's inversion; NaN where its sign is wrong."""
+    steepness = -slopes[0]
+    if order == 1:
+        return -log(steepness)
+    if order == 2:
+        return log(slopes[1] / steepness + 0.0) - 2 * log(steepness)
     series = [slope / slopes[0] / math.factorial(j + 1) for j, slope in enumerate(slopes)]
     power: list[Any] = [1.0]  # the coefficients of that series to the power -order
     for m in range(1, order):
         power.append(
             sum((j * (1 - order) - m) * series[j] * power[m - j] for j in range(1, m + 1)) / m
         )
-    return np.log(math.factorial(order - 1) * power[-1] + 0.0) - order * np.log(-slopes[0])
+    return log(math.factorial(order - 1) * power[-1] + 0.0) - order * log(steepness)

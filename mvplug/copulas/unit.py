@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mvplug._base.arrays import Array
+from mvplug._core.elementary import exp, expm1, log, log1p
 
 BELOW_ONE = 1 - 2.0**-53
 TINY = 1e-300
@@ -32,13 +33,12 @@ class Unit:
     @classmethod
     def from_depth(cls, depth: Any) -> "Unit":
         """From -log u."""
-        return cls(np.exp(-depth), -np.expm1(-depth))
+        return cls(exp(-depth), -expm1(-depth))
 
     @classmethod
     def from_logit(cls, z: Any) -> "Unit":
         """From log(u / ubar)."""
-        with np.errstate(over="ignore"):
-            return cls(1 / (1 + np.exp(-z)), 1 / (1 + np.exp(z)))
+        return cls(1 / (1 + exp(-z)), 1 / (1 + exp(z)))
 
     @classmethod
     def stack(cls, parts: "list[Unit]") -> "Unit":
@@ -51,13 +51,11 @@ class Unit:
     @property
     def depth(self) -> Array:
         """-log u."""
-        with np.errstate(divide="ignore"):
-            return -np.where(self.u > 0.5, np.log1p(-np.minimum(self.ubar, 0.5)), np.log(self.u))
+        return -np.where(self.u > 0.5, log1p(-self.ubar), log(self.u))
 
     @property
     def logit(self) -> Array:
-        with np.errstate(divide="ignore"):
-            return np.log(self.u) - np.log(self.ubar)
+        return log(self.u) - log(self.ubar)
 
     @property
     def flipped(self) -> "Unit":
@@ -104,7 +102,9 @@ class Unit:
 
     def plain(self) -> Array:
         """u alone and strictly inside (0, 1), as an author's formula takes it."""
-        return np.where(self.u > 0, np.minimum(self.u, BELOW_ONE), 1 - BELOW_ONE)
+        u = np.asarray(np.minimum(self.u, BELOW_ONE))
+        u[u <= 0] = 1 - BELOW_ONE
+        return u
 
 
 def subsets(mask: int) -> list[tuple[int, int]]:

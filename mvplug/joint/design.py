@@ -110,7 +110,8 @@ def design_points(
     rays, function = _layer(stack, return_period, kind), catalogue.weight(weight)
     floors, caps, ok = depth_limits(rays, bounds)
     size = _MEMBERS_A_CHUNK // (stack.dim - 1 or 1) ** 3 or 1
-    chunks = [np.flatnonzero(ok)[first : first + size] for first in range(0, ok.sum(), size)]
+    members = np.flatnonzero(ok)
+    chunks = [members[first : first + size] for first in range(0, len(members), size)]
     jobs = (partial(_best, rays.take(c), function, floors[:, c], caps[:, c]) for c in chunks)
     points = np.full((len(ok), stack.dim), np.nan)
     for number, found in enumerate(run_jobs(jobs, workers=workers)):

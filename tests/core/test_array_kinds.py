@@ -12,6 +12,8 @@ KAPPA = [1, 0.3, -0.1, 0.2]
 FUNCTIONS = {
     "exp": elementary.exp,
     "log1p": elementary.log1p,
+    "power": lambda x: elementary.power(x, x[:1] / 64),
+    "logaddexp": lambda x: elementary.logaddexp(x, x[::-1]),
     "midranks": ranking.midranks,
     "count_below": ranking.count_below,
     "tau": lambda x: ranking.kendall_tau(x[0], x[1]),

@@ -7,6 +7,7 @@ import pytest
 from support import ROOT
 
 from mvplug._core import elementary
+from mvplug._core.streams import open_uniforms
 
 NAMES = ["exp", "expm1", "log", "log1p"]
 SPECIAL = [
@@ -43,6 +44,31 @@ def test_agrees_with_numpy_to_three_ulp(name):
 def test_a_result_does_not_depend_on_its_position(name):
     function, x = getattr(elementary, name), np.random.default_rng(1).random(23)
     np.testing.assert_array_equal(function(x), [function(value) for value in x])
+
+
+@pytest.mark.parametrize("name", ["power", "logaddexp"])
+def test_functions_of_two_arguments_agree_with_numpy(name):
+    rng = np.random.default_rng(2)
+    a, b = np.r_[10 ** rng.uniform(-9, 9, 700), SPECIAL], np.r_[rng.normal(size=20) * 5, SPECIAL]
+    with np.errstate(all="ignore"):
+        expected = getattr(np, name)(a[:, None], b)
+    found = getattr(elementary, name)(a[:, None], b)
+    np.testing.assert_allclose(found, expected, rtol=3e-13, atol=1e-320)
+
+
+@pytest.mark.parametrize("source", [np.random.SFC64, np.random.PCG64])
+@pytest.mark.parametrize("shape", [(), (0, 3), (3, 1001)])
+def test_uniform_draws_are_those_of_numpy(source, shape):
+    ours, theirs = (np.random.Generator(source(3)) for _ in range(2))
+    for _ in range(2):
+        np.testing.assert_array_equal(open_uniforms(ours, shape), theirs.random(shape))
+        assert ours.integers(9, dtype=np.int32) == theirs.integers(9, dtype=np.int32)
+
+
+def test_a_draw_of_zero_is_moved_inside():
+    source = np.random.SFC64()
+    source.state |= {"state": {"state": np.zeros(4, dtype=np.uint64)}}
+    assert open_uniforms(np.random.Generator(source), (1,))[0] == 2.0**-54
 
 
 @pytest.mark.skipif(os.environ.get("MVPLUG_SIMD") == "0", reason="this is the portable run")

@@ -1,5 +1,6 @@
 from math import comb
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given
@@ -92,3 +93,17 @@ def test_simulated_regions_match_their_twins(k, h):
         roots = part[0] ** (1 / np.arange(1, part.shape[1] + 1))
         ordered = np.cumprod(roots[::-1])[::-1]
         np.testing.assert_allclose(alone[1, site], twin(law.ppf(ordered)[:, None], 4), atol=1e-12)
+
+
+@pytest.mark.parametrize(("k", "h"), [(-0.9, 0.3), (0.9, -1.0), (0.0, 0.0), (3.0, 4.0), (-0.3, -1)])
+@pytest.mark.parametrize("length", [1, 8])
+def test_the_table_of_kappa_quantiles_is_exact_to_rounding(k, h, length):
+    """A record of equal values has that value for its mean; 8 of them take the vector path."""
+    tail = np.r_[2 ** np.random.default_rng(5).uniform(-30, -1, 300), 2.0 ** -np.arange(1, 30)]
+    u = np.r_[tail, 1 - tail]
+    records = np.repeat(u[None, :, None], length, axis=-1)
+    found = moments.region_sums(records, [length], 1, [[1, 0.3, k, h]]).ravel()
+    with mpmath.workdps(80):
+        k, h = mpmath.mpf(k or 1e-30), mpmath.mpf(h or 1e-30)
+        exact = [float(1 + 0.3 * (1 - ((1 - mpmath.mpf(p) ** h) / h) ** k) / k) for p in u]
+    np.testing.assert_allclose(found, exact, rtol=1e-13, atol=1e-13)

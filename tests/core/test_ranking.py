@@ -80,3 +80,10 @@ def test_public_ranks():
     assert mv.ranks([[3, 1], [2, 1], [9, 0]]).tolist() == [[2, 2.5], [1, 2.5], [3, 1]]
     with pytest.raises(ValueError, match="NaN at index 1"):
         mv.ranks([1, np.nan])
+
+
+@pytest.mark.parametrize("n", [2, 31, 32, 33, 64, 160, 161])
+@pytest.mark.parametrize("scale", [1e-300, 1.0, 1e300])
+def test_values_that_single_precision_cannot_part_keep_their_order(n, scale):
+    order = np.random.default_rng(n).permutation(n)
+    np.testing.assert_array_equal(mv.ranks(scale * (1 + 1e-12 * order)), order + 1)

@@ -1,0 +1,3 @@
+import numpy as np
+
+def open_uniforms(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray: ...
