@@ -12,6 +12,7 @@ from mvplug._base.checks import check_number
 from mvplug._base.chunks import report_progress, run_jobs
 from mvplug._base.errors import InputError, warn
 from mvplug._base.frames import frame
+from mvplug._base.labels import kind_label
 from mvplug.joint import kinds
 from mvplug.joint.rays import Rays
 from mvplug.joint.search import Visited, depth_limits, explore
@@ -64,7 +65,7 @@ def design_event(
     years, function = check_number(return_period, "The return period"), catalogue.weight(weight)
     rays = _layer(joint, years, kind)
     floors, caps, feasible = depth_limits(rays, bounds)
-    subject = f"the {years:g}-year {kind} layer"
+    subject = f"the {years:g}-year {kind_label(kind)} layer"
     if not feasible[0]:
         raise InputError(f"No event on {subject} lies within the bounds {bounds}. Widen them.")
     visited = explore(rays, function, floors, caps, thorough=True)
@@ -114,9 +115,10 @@ def design_points(
     chunks = [members[first : first + size] for first in range(0, len(members), size)]
     jobs = (partial(_best, rays.take(c), function, floors[:, c], caps[:, c]) for c in chunks)
     points = np.full((len(ok), stack.dim), np.nan)
+    label = f"Design events, {kind_label(kind)}, T = {return_period:g}"
     for number, found in enumerate(run_jobs(jobs, workers=workers)):
         points[chunks[number]] = found
-        report_progress(f"Design events, {kind}, T = {return_period:g}", number + 1, len(chunks))
+        report_progress(label, number + 1, len(chunks))
     return _within(points, stack, bounds), np.isfinite(points).all(axis=1)
 
 

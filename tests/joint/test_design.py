@@ -200,7 +200,7 @@ def test_a_stack_gives_each_members_event(kind, weight):
         ({"kind": "kendal"}, "Did you mean 'kendall'"),
         ({"weight": "most-likley"}, "Did you mean 'most-likely'"),
         ({"bounds": {"peek": (1, 2)}}, "Did you mean 'peak'"),
-        ({"bounds": {"peak": (None, 100)}}, "No event on the 100-year or layer"),
+        ({"bounds": {"peak": (None, 100)}}, "No event on the 100-year OR layer"),
         ({"bounds": {"peak": (900, None), "volume": (9000, None)}}, "No event"),
         ({"bounds": {"peak": (500, 400)}}, "above its upper bound"),
         ({"bounds": {"peak": 500}}, r"\(low, high\)"),
