@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import made_up
 import numpy as np
 from r_peers import best_in_r, r_version
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 from timing import Finding, agree, best, faster, installed
 
 import mvplug as mv
 from mvplug._core.ranking import kendall_tau
 from mvplug.joint.design import design_points
 from mvplug.joint.refit import refit
-from mvplug.regional.null import estimate_null
+from mvplug.regional.null import Null, estimate_null
 
 MILLION = 1_000_000
 _ERRORS = 5  # simulated answers agree if they are within this many standard errors
@@ -44,42 +44,57 @@ def heterogeneity_one() -> Iterator[Finding]:
     yield faster(work, "lmomRFA regtst", ours, theirs, 4)
 
 
-def _numpy_v(x: np.ndarray) -> np.ndarray:
-    """V under the spectral norm, for records (2, ..., sites, n) of one length."""
-    n = x.shape[-1]
-    weights = np.empty(x.shape)
-    np.put_along_axis(weights, x.argsort(axis=-1), np.linspace(-1, 1, n), axis=-1)
-    ratios = np.einsum("i...n,j...n->ij...", x, weights) / x.sum(axis=-1)[:, None]
-    (a, b), (c, d) = ratios - ratios.mean(axis=-1, keepdims=True)
-    norms = (np.hypot(a + d, b - c) + np.hypot(a - d, b + c)) / 2
-    return np.sqrt(np.mean(norms**2, axis=-1))
+def _numpy_v(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """V1 to V3 under the spectral norm, jointly and by variable, for records (2, ..., sites, n).
+
+    With one column of L-moment `weights` (n, orders), V1 alone.
+    """
+    ranks = np.empty(x.shape, dtype=np.intp)
+    np.put_along_axis(ranks, x.argsort(axis=-1), np.arange(x.shape[-1]), axis=-1)
+    sums = np.stack([np.einsum("i...n,j...n->ij...", x, own.take(ranks)) for own in weights.T])
+    sums[1:] /= np.einsum("jj...->j...", sums[0])[:, None]
+    sums[0] /= x.sum(axis=-1)[:, None]
+    (a, b), (c, d) = np.moveaxis(sums - sums.mean(axis=-1, keepdims=True), 0, 2)
+    norms = (np.sqrt((a + d) ** 2 + (b - c) ** 2) + np.sqrt((a - d) ** 2 + (b + c) ** 2)) / 2
+    squares = np.stack([norms, a, d], axis=1) ** 2
+    higher = np.sqrt(squares[:-1] + squares[1:]).mean(axis=-1)
+    return np.concatenate([np.sqrt(squares[:1].mean(axis=-1)), higher])
 
 
-def _numpy_h(x: np.ndarray, kappa: np.ndarray, theta: float, nsim: int) -> tuple[float, float]:
+def _numpy_h(x: np.ndarray, null: Null, nsim: int, order: int) -> tuple[np.ndarray, np.ndarray]:
     """Gumbel pairs as in Genest and Rivest (1993), in chunks that stay in the cache."""
-    rng, simulated = np.random.default_rng(1), []
-    loc, scale, k, h = kappa.T[..., None, None, None]
+    rng, simulated, theta, n = np.random.default_rng(1), [], null.copula.theta, x.shape[-1]
+    loc, scale, k, h = null.kappa.T[..., None, None, None]
+    r = np.arange(n)
+    b1, b2, b3 = (special.comb(r, j) / special.comb(n - 1, j) for j in (1, 2, 3))
+    weights = np.c_[2 * b1 - 1, 6 * b2 - 6 * b1 + 1, 20 * b3 - 30 * b2 + 12 * b1 - 1][
+        :, : order - 1
+    ]
     for _ in range(nsim // 50):
         shape = (50, *x.shape[1:])
         split, extra = rng.random(shape), rng.random(shape) < 1 / theta
         radius = rng.standard_exponential(shape) + extra * rng.standard_exponential(shape)
         depth = radius * np.stack([split, 1 - split]) ** (1 / theta)
-        simulated.append(_numpy_v(loc + scale / k * (1 - ((1 - np.exp(-h * depth)) / h) ** k)))
-    observed = _numpy_v(x)
-    return observed, (observed - np.mean(simulated)) / np.std(simulated, ddof=1)
+        values = loc + scale / k * (1 - ((1 - np.exp(-h * depth)) / h) ** k)
+        simulated.append(_numpy_v(values, weights))
+    observed, draws = _numpy_v(x, weights), np.concatenate(simulated, axis=-1)
+    return observed, (observed - draws.mean(axis=-1)) / draws.std(axis=-1, ddof=1)
 
 
 def heterogeneity_two() -> Iterator[Finding]:
-    """The peer is handed the fitted null and gives H alone; we fit it, and add H2, H3 and Z."""
+    """The peer is handed the checked records and the fitted null; our time includes both steps."""
     sites, nsim = made_up.sites([30] * 20, 2), 2000
     null = estimate_null(mv.Region(sites)._records, "kappa", "gumbel")
     x = np.ascontiguousarray(np.moveaxis(list(sites.values()), -1, 0))
     ours = best(lambda: mv.Region(sites).heterogeneity(copula="gumbel", nsim=nsim, rng=1))
-    theirs = best(lambda: _numpy_h(x, null.kappa, null.copula.theta, nsim))
-    agree("V", ours.answer.V, theirs.answer[0], rtol=1e-10)
-    _agree_as_scores("H", ours.answer.H, theirs.answer[1], nsim)
+    found, own = ours.answer, ours.answer.by_variable.values()
+    scores = np.column_stack([[found.H, found.H2, found.H3], *(part.H for part in own)])
     work = "Heterogeneity, 2 variables, 20 x 30, 2,000 simulations"
-    yield faster(work, "vectorised NumPy", ours, theirs, 5)
+    for name, order, goal in (("vectorised NumPy", 4, 5), ("NumPy, without H2 and H3", 2, None)):
+        theirs = best(lambda order=order: _numpy_h(x, null, nsim, order))
+        agree("V", [found.V, *(part.V[0] for part in own)], theirs.answer[0][0], rtol=1e-10)
+        _agree_as_scores("H", scores[: order - 1], theirs.answer[1], nsim)
+        yield faster(work, name, ours, theirs, goal)
 
 
 def _vinecopulib_sn(pv: object, data: np.ndarray, nsim: int) -> tuple[float, float]:
