@@ -12,7 +12,7 @@ import warnings
 import numpy as np
 
 import mvplug as mv
-from mvplug.study import make_region
+from mvplug.study import TrueRegion, make_region
 
 PAPER = mv.Joint(
     mv.copula("gumbel", theta=1.41),
@@ -28,11 +28,17 @@ HEAVY = mv.Joint(
         "peak": mv.margin("gev", loc=52, scale=16, xi=0.25),
     },
 )
+MARGINS = make_region(PAPER, [30] * 15, pattern="linear", spread=0.5, on="margins")
+ONE_MARGIN = [
+    mv.Joint(law.copula, PAPER.margins | {"peak": law.margins["peak"]})
+    for law in MARGINS.laws.values()
+]
 REGIONS = {
     "homogeneous": make_region(PAPER, [30] * 15),
     "complete": make_region(PAPER, [30] * 15, pattern="linear", spread=0.5),
-    "margins": make_region(PAPER, [30] * 15, pattern="linear", spread=0.5, on="margins"),
+    "margins": MARGINS,
     "dependence": make_region(PAPER, [30] * 15, pattern="linear", spread=0.5, on="dependence"),
+    "peak": TrueRegion(ONE_MARGIN, 30),
     "heavy": make_region(HEAVY, range(10, 56, 5)),
 }
 
@@ -54,9 +60,9 @@ def findings(region, everything, **options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--regions", type=int, default=2000, help="twice as many `homogeneous`")
-    parser.add_argument("--others", type=int, default=500, help="how many also get H and D")
-    parser.add_argument("--nsim", type=int, default=399)
+    parser.add_argument("--regions", type=int, default=1500, help="twice as many `homogeneous`")
+    parser.add_argument("--others", type=int, default=400, help="how many also get H and D")
+    parser.add_argument("--nsim", type=int, default=1000)
     parser.add_argument("--null", default="kappa")
     parser.add_argument("--only", nargs="+", choices=REGIONS, default=REGIONS)
     parser.add_argument("--seed", type=int, default=1)

@@ -16,6 +16,7 @@ from mvplug.regional.records import Records
 from mvplug.regional.spread import average, ratio_matrices, spread
 
 _STEP = 0.02
+_TIE = 1e-9  # orders the regions in which no margin has an excess
 _PILOT_VALUES = 45_000
 
 
@@ -120,12 +121,27 @@ def _highest_t4(t3: Array) -> Array:
 def adjusted_pvalues(spreads: Array) -> Array:
     """Each part's p-value, allowing for the others, from spreads (parts, regions), observed first.
 
-    The smallest p-value is calibrated on the same simulations (Westfall and Young 1993).
+    Margins tend to differ together, so they are tested together, by the sum of their squared
+    excesses in standard deviations. The smaller of that p-value and the dependence's is calibrated
+    on the same simulations (Westfall and Young 1993). The margin that differs most takes the
+    margins' result, and any other must also pass Bonferroni's limit.
     """
-    reaching = spreads.shape[1] - count_below(spreads)
-    # Regions often share their smallest p-value; the sum of all breaks the tie.
-    scores = reaching + reaching.sum(axis=0) / (reaching.size + 1)
-    return np.asarray((scores.min(axis=0) <= scores[:, :1]).mean(axis=1))
+    parts, count = spreads.shape
+    reaching = count - count_below(spreads)
+    if parts == 1:
+        return np.asarray(reaching[:, 0] / count)
+    # Not a product of p-values: no simulated one is below 1 / count, however large the spread.
+    excess = spreads[:-1] - spreads[:-1].mean(axis=1, keepdims=True)
+    excess /= np.maximum(excess.std(axis=1, keepdims=True), 1e-300)
+    evidence = (np.maximum(excess, 0) ** 2).sum(axis=0, keepdims=True) + _TIE * excess.sum(axis=0)
+    groups = np.vstack([count - count_below(evidence), reaching[-1]])
+    # Regions often share their smaller p-value; the sum of both breaks the tie.
+    scores = groups + groups.sum(axis=0) / (groups.size + 1)
+    margins, dependence = (scores.min(axis=0) <= scores[:, :1]).mean(axis=1)
+    own = reaching[:-1, 0] / count
+    return np.append(
+        np.where(own == own.min(), margins, np.clip(parts * own, margins, 1)), dependence
+    )
 
 
 def run_test(
