@@ -101,7 +101,7 @@ class Assessment:
 
 
 def assess(
-    fit: "RegionalFit", regression: Regression | None, p: float, cut: float | None
+    fit: "RegionalFit", regression: Regression | None, p: float, cut: float | None, span: str
 ) -> Assessment:
     """See `RegionalFit.leave_one_out`."""
     records, estimator = fit.region._records, fit._estimator
@@ -128,7 +128,7 @@ def assess(
         level = np.full((len(factors), 1), p)
         pairs = zip(estimate.margins.values(), truth.margins.values(), strict=True)
         quantiles = np.hstack([ours._ppf(level) / own._ppf(level) - 1 for ours, own in pairs])
-        curves = curve_errors(estimate, truth, p, cut=cut) if truth.dim == 2 else None
+        curves = curve_errors(estimate, truth, p, cut=cut, span=span) if truth.dim == 2 else None
         return _Case(tuple(factors), quantiles, curves)
 
     cases = {"growth": compare({site: np.ones(len(records.names)) for site in local})}

@@ -24,7 +24,7 @@ from mvplug.regional.concurrence import Concurrence
 from mvplug.regional.discordancy import SIGNIFICANT
 from mvplug.regional.estimator import Estimator, growth_margins, ratios_by_site
 from mvplug.regional.prediction import Prediction
-from mvplug.regional.records import Records, find_site
+from mvplug.regional.records import SITE_NAME, Records, find_site
 from mvplug.regional.spread import spread
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class RegionalReplicates:
             # Wet or dry years shift all the gauges' indices together, unseen by the regression.
             common = np.exp(np.log(errors).mean(axis=1))
             return index * common * site._errors(np.random.default_rng(self._seed), len(errors))
-        if isinstance(site, str | int):
+        if isinstance(site, SITE_NAME):
             return index * errors[:, records.sites.index(find_site(site, records.sites))]
         return np.tile(index, (len(errors), 1))
 

@@ -23,9 +23,10 @@ from mvplug.margins.selection import Candidate, MarginSelection, select_margin
 from mvplug.regional.assessment import Assessment, assess
 from mvplug.regional.bootstrap import RegionalReplicates, regional_bootstrap
 from mvplug.regional.choices import SiteChoices, choose_by_site
+from mvplug.regional.curve_errors import SPANS
 from mvplug.regional.estimator import METHODS, Estimator, average_ratios
 from mvplug.regional.prediction import Prediction
-from mvplug.regional.records import SCALES, Records
+from mvplug.regional.records import SCALES, SITE_NAME, Records
 from mvplug.regional.regression import Regression
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ class RegionalFit:
     def at(self, site: Any) -> Joint:
         """The law at a gauge, at a regression's `Prediction`, or for given index floods."""
         law = self.growth.scaled(self._index_at(site), units=self.region.units)
-        if not isinstance(site, str | int):
+        if not isinstance(site, SITE_NAME):
             return law
         record = self.region._records.by_site[self.region._find(site)]
         return attrs.evolve(law, interarrival=record.interarrival)
@@ -72,7 +73,7 @@ class RegionalFit:
         if isinstance(site, Prediction):
             self._check_matches(site.names, site.scale)
             return site.index
-        if isinstance(site, str | int):
+        if isinstance(site, SITE_NAME):
             return self.index[self.region._find(site)]
         if isinstance(site, Mapping) and any(isinstance(x, Prediction) for x in site.values()):
             raise InputError(f"Choose one of the predictions, as in predictions[{min(site)!r}].")
@@ -130,13 +131,20 @@ class RegionalFit:
         return chosen.design_interval(return_period, kind=kind, workers=workers, **options)
 
     def leave_one_out(
-        self, regression: Regression | None = None, *, p: float = 0.99, cut: float | None = None
+        self,
+        regression: Regression | None = None,
+        *,
+        p: float = 0.99,
+        cut: float | None = None,
+        span: str = "union",
     ) -> Assessment:
         """Compare each gauge's own quantiles and quantile curve with those from the other gauges.
 
         The families stay as chosen. With a `regression` each gauge is also treated as ungauged.
+        `span` is as in `study.curve_errors`: with "shared" the worst curves are often in no score.
         """
-        return assess(self, regression, check_number(p, "The probability p", 0, 1), cut)
+        p = check_number(p, "The probability p", 0, 1)
+        return assess(self, regression, p, cut, check_choice(span, SPANS, "span"))
 
     def to_frame(self) -> Any:
         """A row for each parameter of the growth law."""

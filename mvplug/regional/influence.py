@@ -9,7 +9,7 @@ import numpy as np
 from mvplug._base.errors import InputError, collect_warnings, warn
 from mvplug._base.frames import frame
 from mvplug.regional.attributes import Attributes, Target, read_catchments
-from mvplug.regional.records import match_site
+from mvplug.regional.records import SITE_NAME, match_site
 
 if TYPE_CHECKING:
     from mvplug.regional.region import Region
@@ -93,7 +93,7 @@ def find_influence(
 
 
 def _target(attributes: Attributes, wanted: Any, needed: Sequence[str]) -> Target:
-    if isinstance(wanted, str | int) and (site := match_site(wanted, attributes.sites)):
+    if isinstance(wanted, SITE_NAME) and (site := match_site(wanted, attributes.sites)):
         return attributes.gauge(attributes.sites.index(site))
     table = read_catchments(wanted, "target")
     if len(table.sites) > 1:

@@ -14,6 +14,7 @@ from mvplug._base.table import Sample, as_sample
 from mvplug._core.moments import region_sums
 
 FEWEST_EVENTS = 5
+SITE_NAME = str | int | np.integer  # a station number may come as one
 SCALES = ("mean", "median")
 _NOT_VARIABLES = ("site", "year", "date", "start", "end", "paired_date", "interarrival")
 _DAYS_A_FLOOD = 10  # with several events a year, those this close count as one flood
@@ -155,6 +156,7 @@ def read_records(
     names, units = _shared_variables(samples)
     given = {str(key).strip(): table for key, table in tables.items()}
     times = _times({site: (given[site], sample.rows) for site, sample in samples.items()})
+    _warn_of_unstated_rates(given, samples)
     for site, sample in samples.items():
         values = sample.values.T[[sample.names.index(name) for name in names]]
         order = np.lexsort([times[site], *values])
@@ -212,22 +214,42 @@ def _shared_variables(samples: dict[str, Sample]) -> tuple[tuple[str, ...], dict
     return names, {name: unit for name, (unit, _) in stated.items()}
 
 
+def _warn_of_unstated_rates(tables: dict[str, Any], samples: dict[str, Sample]) -> None:
+    """Dates prove nothing: the maxima of two water years can fall in one calendar year."""
+    sites = [
+        site
+        for site, sample in samples.items()
+        if sample.interarrival is None and _repeats(_read(tables[site], sample.rows, "year"))
+    ]
+    if sites:
+        warn(
+            f"Some years have several rows at {', '.join(sorted(sites))}, and return periods take "
+            "one event a year. Remove repeated rows, or give the mean years between events in a "
+            "column 'interarrival'."
+        )
+
+
+def _repeats(years: Array) -> bool:
+    return bool((np.diff(np.sort(years)) == 0).any())
+
+
+def _read(table: Any, rows: Array, name: str, kind: str = "float") -> Array:
+    """A column of years or dates as numbers; NaN if it is absent or not of this kind."""
+    try:
+        cells = np.asarray(_column(table, name)).astype(kind)[rows]
+    except (TypeError, ValueError, IndexError):
+        return np.full(len(rows), np.nan)
+    return cells if name == "year" else np.where(np.isnat(cells), np.nan, cells.astype(float))
+
+
 def _times(tables: dict[str, tuple[Any, Array]]) -> dict[str, Array]:
     """Years, or short spans of days if some site has several events a year."""
-
-    def read(table: Any, rows: Array, name: str, kind: str) -> Array:
-        try:
-            cells = np.asarray(_column(table, name)).astype(kind)[rows]
-        except (TypeError, ValueError, IndexError):  # absent or not of this kind
-            return np.full(len(rows), np.nan)
-        return cells if name == "year" else np.where(np.isnat(cells), np.nan, cells.astype(float))
-
-    years = {site: read(*given, "year", "float") for site, given in tables.items()}
+    years = {site: _read(*given, "year") for site, given in tables.items()}
     for site, given in tables.items():
         if np.isnan(years[site]).all():
-            years[site] = 1970 + read(*given, "date", "datetime64[Y]")
-    spans = {site: read(*given, "date", "datetime64[D]") for site, given in tables.items()}
-    repeats = any((np.diff(np.sort(column)) == 0).any() for column in years.values())
+            years[site] = 1970 + _read(*given, "date", "datetime64[Y]")
+    spans = {site: _read(*given, "date", "datetime64[D]") for site, given in tables.items()}
+    repeats = any(map(_repeats, years.values()))
     if repeats and any(np.isfinite(days).any() for days in spans.values()):
         return {site: np.floor(days / _DAYS_A_FLOOD) for site, days in spans.items()}
     return years

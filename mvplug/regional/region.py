@@ -1,7 +1,7 @@
 """A region: the sites whose floods are analysed together."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -72,9 +72,9 @@ class Region:
         return cls({name: events[labels == name] for name in sorted(set(labels))}, columns=columns)
 
     @classmethod
-    def _of(cls, records: Records, sites: Sequence[str] | None = None) -> "Region":
+    def _of(cls, records: Records, sites: Sequence[str] = (), set_aside: Any = ()) -> "Region":
         region = object.__new__(cls)
-        region.__attrs_init__(records, tuple(sites or records.sites), {})  # type: ignore[attr-defined]
+        region.__attrs_init__(records, tuple(sites or records.sites), dict(set_aside))  # type: ignore[attr-defined]
         return region
 
     @property
@@ -98,17 +98,19 @@ class Region:
         """A site's events (n, d), in order of size."""
         return self._records.by_site[self._find(site)].values.T.copy()
 
-    def only(self, *sites: str) -> "Region":
-        """The region of these sites."""
-        kept = list(dict.fromkeys(map(self._find, sites)))
+    def only(self, *sites: str | Iterable[str]) -> "Region":
+        """The region of these sites, named one by one or in a list."""
+        kept = list(dict.fromkeys(map(self._find, _flat(sites))))
         if not kept:
             raise InputError("No site is left in the region. Keep at least one.")
         return self._of(self._records.only(kept), kept)
 
-    def without(self, *sites: str) -> "Region":
+    def without(self, *sites: str | Iterable[str]) -> "Region":
         """The region of the other sites."""
-        dropped = {find_site(site, [*self.sites, *self.set_aside]) for site in sites}
-        return self.only(*(site for site in self.sites if site not in dropped))
+        dropped = {find_site(site, [*self.sites, *self.set_aside]) for site in _flat(sites)}
+        rest = self.only(site for site in self.sites if site not in dropped)
+        aside = {site: why for site, why in self.set_aside.items() if site not in dropped}
+        return self._of(rest._records, rest.sites, aside)
 
     def index_floods(self, *, scale: str = "mean") -> dict[str, Array]:
         """Each site's `mean` or `median` of each variable."""
@@ -194,7 +196,8 @@ class Region:
 
         A margin's statistic is the spread of the sites' L-CVs, relative to what the regional
         L-moments predict, and that of the dependence is the spread of their L-correlations. The
-        smallest p-value is compared with its own distribution in the same simulated regions.
+        margins are tested together, and the smaller of their p-value and the dependence's is
+        compared with its own distribution in the same simulated regions.
         """
         return run_test(self._records, self._null(null, copula, nsim), nsim, rng, workers)
 
@@ -274,6 +277,11 @@ class Region:
         if len(self.sites) < 2:
             raise InputError("Homogeneity is a matter of at least 2 sites, and there is 1.")
         return estimate_null(self._records, null, copula)
+
+
+def _flat(sites: Iterable[Any]) -> Iterator[Any]:
+    for site in sites:
+        yield from site if isinstance(site, Iterable) and not isinstance(site, str) else [site]
 
 
 def as_seed(rng: Rng) -> int:

@@ -232,7 +232,20 @@ def test_the_assessment_compares_the_other_gauges_with_each_own_fit(region, attr
         law, row = others.at(index), rows.loc[case, "003"]
         expected = law.univariate_quantiles(20) / own.univariate_quantiles(20) - 1
         assert_allclose([row.peak_error, row.volume_error], expected, atol=1e-9)
-        assert row.curve_l1 == pytest.approx(curve_errors(law, own, 0.95).l1[0], abs=1e-6)
+        errors = curve_errors(law, own, 0.95, span="union")
+        assert row.curve_l1 == pytest.approx(errors.l1[0], abs=1e-6)
+
+
+def test_the_assessment_scores_the_worst_curves_too(region, attributes):
+    fit, poor = region.fit("gumbel", "gumbel"), region.regression(attributes(), predictors=["lon"])
+    whole, shared = (fit.leave_one_out(poor, span=span).ungauged for span in ("union", "shared"))
+    assert whole.no_overlap == 0 < shared.no_overlap
+    assert whole.rrmse > shared.rrmse
+
+
+def test_a_station_number_of_any_integer_type_names_its_gauge(region):
+    fit = region.fit("gumbel", "gumbel")
+    assert fit.at(np.int64(3)) == fit.at(3) == fit.at("003")
 
 
 def test_a_family_is_not_chosen_if_its_growth_curve_excludes_observed_floods():

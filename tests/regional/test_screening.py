@@ -14,7 +14,7 @@ from support import real_data, reference
 import mvplug as mv
 from mvplug._base.errors import collect_warnings
 from mvplug.margins.estimation import from_lmoments
-from mvplug.regional.homogeneity import Spreads
+from mvplug.regional.homogeneity import Spreads, adjusted_pvalues
 from mvplug.regional.null import Null
 from mvplug.regional.pickands import Pickands
 from mvplug.regional.records import Records
@@ -168,6 +168,17 @@ def test_unusable_sites_are_named_and_the_rest_analysed():
         assert reason in region.set_aside[site]
     with pytest.raises(mv.InputError, match="set aside"):
         region.values("flat")
+    rest = region.without(["a", "short"])
+    assert (rest.sites, list(rest.set_aside)) == (("b",), ["flat", "below"])
+
+
+def test_several_rows_a_year_with_no_rate_get_a_warning(events):
+    table = events(3)
+    table.loc[table.site == "002", "year"] //= 2
+    for rows, expected in [(table, 1), (table.assign(interarrival=0.5), 0), (events(3), 0)]:
+        with collect_warnings() as messages:
+            mv.Region.from_table(rows)
+        assert ["several rows at 002," in message for message in messages] == [True] * expected
 
 
 def test_a_missing_value_is_counted_and_leading_zeros_stay(events, tmp_path):
@@ -240,6 +251,29 @@ def test_the_fitted_kappa_laws_error_cancels_in_the_statistic():
     plain, pivotal = ([measure(x).mean() for x in sums] for measure in measures)
     assert plain[1] / plain[0] > 1.15
     assert pivotal[1] / pivotal[0] == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("parts", [1, 3, 4])
+def test_the_combined_pvalue_is_uniform_when_any_region_could_be_the_observed_one(parts):
+    rng = np.random.default_rng(0)
+    spreads = rng.normal(size=(parts, 400)) + rng.normal(size=400)
+    pvalues = np.sort([adjusted_pvalues(np.roll(spreads, -i, axis=1)).min() for i in range(400)])
+    excess = pvalues - np.arange(1, 401) / 400
+    assert excess.min() > -1e-12  # never too small; ties make a few too large
+    assert excess.max() <= 0.01
+
+
+def test_margins_lend_each_other_evidence_but_not_blame():
+    simulated = np.random.default_rng(0).normal(size=(3, 19999))
+    found = adjusted_pvalues(np.column_stack([[1.9, 1.6, 0], simulated]))
+    together = stats.chi2.sf(1.9**2 + 1.6**2, [1, 2]) @ [0.5, 0.25]  # one or both are above 0
+    expected = [1 - (1 - together) ** 2, 3 * stats.norm.sf(1.6), 0.75]
+    assert_allclose(found, expected, rtol=0.15)
+
+
+def test_one_very_different_margin_is_found_with_few_simulations():
+    spreads = np.column_stack([[-2, 30, -2], np.random.default_rng(0).normal(size=(3, 59))])
+    assert (adjusted_pvalues(spreads) <= 0.05).tolist() == [False, True, False]
 
 
 def test_the_permutation_null_holds_its_level_under_a_heavy_tail():
