@@ -119,7 +119,7 @@ _OPTIONS: list[Callable[[Command], Command]] = [
         metavar="NAME",
         default="mpl",
         show_default=True,
-        help="mpl, itau or irho.",
+        help="mpl, itau, irho or pearson.",
     ),
     plugin_option,
     click.option("--level", default=0.9, show_default=True, help="Confidence of the intervals."),

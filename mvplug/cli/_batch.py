@@ -2,14 +2,13 @@
 
 import contextlib
 import os
-import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import click
 
 from mvplug._base.errors import InputError, warn
-from mvplug.cli._present import ARGUMENTS
+from mvplug.cli._present import typed_command
 
 _CONNECT_SECONDS = 10
 _CHECKPOINTS = "checkpoints"
@@ -69,6 +68,7 @@ def run_batch(
     workers: int,
     as_json: bool,
     out: str | None,
+    note: str | None,
     earlier: Sequence[str] = (),
 ) -> None:
     """Analyse, write and print a batch. `earlier` holds the warnings from reading its start."""
@@ -77,6 +77,7 @@ def run_batch(
 
     from mvplug._base.printable import printable
     from mvplug.analysis.batch import analyse_gauges
+    from mvplug.report.batch import batch_outline, write_batch_report
     from mvplug.report.formats import json_text
     from mvplug.report.text import as_text
 
@@ -96,11 +97,11 @@ def run_batch(
             tick=counter.update,
         )
     batch = attrs.evolve(batch, warnings=tuple(dict.fromkeys((*earlier, *batch.warnings))))
-    text = json_text(batch.to_dict()) if as_json else as_text(_outline(batch))
+    text = json_text(batch.to_dict()) if as_json else as_text(batch_outline(batch, note))
     writing = out is not None and bool(batch.results)  # an empty report replaces no good one
     try:
         if writing:
-            _write(batch, str(out))
+            write_batch_report(batch, str(out), note=note, command=typed_command())
     finally:
         click.echo(text, nl=False)
     if writing:
@@ -114,88 +115,3 @@ def run_batch(
             f"{len(batch.failures)} of {len(batch.sites)} gauges failed. "
             + printable(f"The first is {site}: {reason}")
         )
-
-
-def _write(batch: Any, out: str) -> None:
-    from mvplug.report.blocks import Section, Text
-    from mvplug.report.folder import write_folder
-    from mvplug.report.formats import csv_text, json_text
-    from mvplug.report.page import as_html
-    from mvplug.report.repetition import environment, repetition
-
-    usual = repetition(batch, shlex.join(["mvplug", *click.get_current_context().meta[ARGUMENTS]]))
-    lead = Text(
-        "The numbers, at full precision, are in summary.csv and results.json. For a gauge's plots "
-        "and model, run it alone with the same options and seed."
-    )
-    files = {f"{name}.csv": csv_text(table) for name, table in batch.tables().items()}
-    files["results.json"] = json_text(batch.to_dict())
-    files["environment.json"] = json_text(environment())
-    files["report.html"] = as_html(_outline(batch), Section(usual.title, [lead, *usual.blocks[1:]]))
-    write_folder(out, files, inputs=batch.checksums)
-
-
-def _outline(batch: Any) -> Any:
-    from mvplug.report.blocks import Facts, Outline, Section
-
-    answer = [Section("Design events", _design_events(batch))]
-    answer += [Section("Failed", [Facts(list(batch.failures.items()))])] * bool(batch.failures)
-    concerned: dict[str, list[str]] = {}
-    for site, result in batch.results.items():
-        for text in result["warnings"]:
-            concerned.setdefault(text, []).append(site)
-    cautions = [
-        text if sites == [text.partition(":")[0]] else f"{', '.join(sites)}: {text}"
-        for text, sites in concerned.items()
-    ]
-    return Outline(
-        "Design events, gauge by gauge",
-        f"{len(batch.results)} of {len(batch.sites)} gauges were analysed, each on its own.",
-        [section for section in answer if section.blocks],
-        [*batch.warnings, *cautions],
-        [Section("Models", _models(batch))] if batch.results else [],
-    )
-
-
-def _design_events(batch: Any) -> Iterator[Any]:
-    """A table for each set of variables and units, so that a column never mixes them."""
-    from mvplug.report import models
-    from mvplug.report import wording as say
-    from mvplug.report.blocks import Table, Text
-
-    tables: dict[tuple[str, ...], list[list[Any]]] = {}
-    for site, result in batch.results.items():
-        names = result["variables"]
-        rows = tables.setdefault(tuple(say.labels(names, result["units"])), [])
-        for event in result["design_events"]:
-            remarks = ", tied" * event["tied"] + ", at an end" * event["at_end"]
-            kind = [say.kind_label(event["kind"]) + remarks] * (len(names) > 1)
-            if kind or event["kind"] == batch.options["kinds"][0]:
-                period = say.years(event["return_period"])
-                rows.append([site, period, *kind, *say.estimates(event, names)])
-    for labels, rows in tables.items():
-        keys = ["Gauge", "T (years)", "Kind"][: 2 + (len(labels) > 1)]
-        align = "<><"[: len(keys)] + ">" * len(labels)
-        yield Table([*keys, *labels], rows, align, keys=len(keys), grouped=2)
-    if any(len(labels) > 1 for labels in tables):
-        options = next(r["options"] for r in batch.results.values() if len(r["variables"]) > 1)
-        yield from models.meanings(options, alone=False)
-    if tables and batch.options["intervals"]:
-        level = 100 * batch.options["level"]
-        yield Text(
-            f"The ranges are {level:g}% intervals, which take the families as right.", "note"
-        )
-
-
-def _models(batch: Any) -> Iterator[Any]:
-    from mvplug.report import wording as say
-    from mvplug.report.blocks import Table
-
-    rows = []
-    for site, result in batch.results.items():
-        margins = ", ".join(f"{name}: {fit['family']}" for name, fit in result["margins"].items())
-        copula = result["copula"] or {"label": say.MISSING, "kendall_tau": None}
-        tau = copula["kendall_tau"]
-        tau = "several" if isinstance(tau, list) else say.fixed(tau)
-        rows.append([site, str(result["n"]), margins, copula["label"], tau])
-    yield Table(["Gauge", "Events", "Margins", "Copula", "Tau"], rows, "<><<>")

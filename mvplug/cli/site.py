@@ -45,7 +45,7 @@ def command(
       mvplug site floods.csv --columns Q,V -T 10,100
       mvplug site flows.csv --days 30 --season 03-01:07-31 --out report
     """
-    from mvplug._base.errors import InputError, collect_warnings, warn
+    from mvplug._base.errors import InputError, collect_warnings
     from mvplug.analysis.site import SiteSettings, analyse_loaded
     from mvplug.records.inputs import walk_gauges
     from mvplug.records.loaded import Failure
@@ -55,12 +55,17 @@ def command(
     with collect_warnings() as messages:
         first = list(islice(gauges, 2))
     if len(first) != 1 or scheduler is not None or checkpoint is not None:
-        if note is not None:
-            warn("--note is for one gauge's report, so it is not used.")
-        batch: dict[str, Any] = {"scheduler": scheduler, "checkpoint": checkpoint, "out": out}
-        gauges = chain(first, gauges)
         run_batch(
-            gauges, settings, options, workers=workers, as_json=as_json, earlier=messages, **batch
+            chain(first, gauges),
+            settings,
+            options,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            workers=workers,
+            as_json=as_json,
+            out=out,
+            note=note,
+            earlier=messages,
         )
     elif isinstance(first[0], Failure):
         raise InputError(str(first[0]))
