@@ -9,6 +9,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import FitError, InputError, PluginError, collect_warnings, warn
+from mvplug._base.labels import kind_label
 from mvplug.analysis.site import SiteSettings
 from mvplug.copulas.base import Copula
 from mvplug.joint.alternatives import design_across
@@ -96,7 +97,8 @@ class Designer:
                 row = attrs.evolve(row, low=found.low, high=found.high, failed=found.failed)
         except InputError as error:
             lacks = "is missing" if row.point is None else "has no interval"
-            warn(f"The {self.period:g}-year {self.kind} event of {name} {lacks}. {error}")
+            case = f"{self.period:g}-year {kind_label(self.kind)}"
+            warn(f"The {case} event of {name} {lacks}. {error}")
             row = attrs.evolve(row, note=str(error))
         return row
 

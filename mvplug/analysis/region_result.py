@@ -265,7 +265,8 @@ def _model(fit: RegionalFit) -> dict[str, Any]:
         name: {"family": margin.name, "params": margin.params, "reason": fit.margins[name].reason}
         for name, margin in growth.margins.items()
     }
-    copula = {"family": growth.copula._label, "params": growth.copula.params}
+    chosen = growth.copula
+    copula = {"family": chosen.name, "label": chosen._label, "params": chosen.params}
     return _fields(fit, "scale method") | {
         "interarrival": growth.interarrival,
         "margins": margins,

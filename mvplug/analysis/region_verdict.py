@@ -9,6 +9,7 @@ from mvplug.analysis.region_events import LARGEST_Z
 from mvplug.regional.discordancy import SIGNIFICANT, Discordancy
 from mvplug.regional.heterogeneity import VERDICTS, Heterogeneity, WithoutEach, verdict_of
 from mvplug.regional.homogeneity import HomogeneityTest
+from mvplug.registry.catalogue import BUILT_IN
 
 if TYPE_CHECKING:
     from mvplug.analysis.region_result import RegionAnalysis
@@ -92,6 +93,12 @@ def cautions(result: "RegionAnalysis") -> Iterator[str]:
             f"Checks for trends, jumps and serial correlation flag {len(flagged)} of "
             f"{len(result.region.sites)} gauges: {', '.join(flagged)}. Each check errs one time in "
             "twenty, so some are chance; the table of flags lists them."
+        )
+    if result.weight.provider != BUILT_IN or result.options["bounds"]:
+        yield (
+            "The design events at sites were each found in the site's own units, because bounds "
+            "and custom weights depend on them. The growth factors were not: do not multiply "
+            "those by an index flood to get a design event."
         )
     lowest = result.region.pooled().min(axis=0)
     points = np.array([e.point for e in result.design_events if e.point is not None])

@@ -1,6 +1,7 @@
 """The analysis of one gauge, from its record to design events."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import attrs
@@ -8,8 +9,9 @@ import numpy as np
 
 from mvplug._base.arrays import Rng
 from mvplug._base.checks import check_choice, check_count, check_number
-from mvplug._base.chunks import as_generator
+from mvplug._base.chunks import as_generator, report_progress
 from mvplug._base.errors import FitError, InputError, collect_warnings, warn
+from mvplug._base.labels import kind_label
 from mvplug.analysis.plain import plain
 from mvplug.analysis.site_result import DesignRow, SiteAnalysis
 from mvplug.copulas.gof import independence_test
@@ -168,11 +170,7 @@ def analyse_loaded(
                 replicates = fit.bootstrap(nsim=nsim, rng=streams[2], workers=workers)
             except FitError as error:
                 warn(f"There are no intervals. {error}")
-        rows = tuple(
-            _design(fit, replicates, settings, period, kind, workers)
-            for period in settings.return_periods
-            for kind in settings.kinds
-        )
+        rows = tuple(_designs(fit, replicates, settings, workers))
         _cautions(fit, rows, settings.return_periods)
         if settings.interarrival is None:
             _doubt_the_rate(fit, loaded)
@@ -217,6 +215,16 @@ def _is_cheap(fit: JointFit, name: str) -> bool:
     return not kind.ranks_layers or fit.model.copula._kendall_is_exact(kind.above(fit.model.dim))
 
 
+def _designs(
+    fit: JointFit, replicates: Replicates | None, settings: SiteSettings, workers: int
+) -> Iterator[DesignRow]:
+    cases = list(product(settings.return_periods, settings.kinds))
+    for done, (period, kind) in enumerate(cases):
+        report_progress("All design events", done, len(cases))
+        yield _design(fit, replicates, settings, period, kind, workers)
+    report_progress("All design events", len(cases), len(cases))
+
+
 def _design(
     fit: JointFit,
     replicates: Replicates | None,
@@ -233,7 +241,7 @@ def _design(
                 period, level=settings.level, workers=workers, **search
             )
         except FitError as error:
-            warn(f"The {period:g}-year {kind} event has no interval. {error}")
+            warn(f"The {period:g}-year {kind_label(kind)} event has no interval. {error}")
         alternatives = fit.alternatives(period, **search)
     return DesignRow(event, interval, alternatives)
 
@@ -263,6 +271,7 @@ def _cautions(fit: JointFit, rows: Sequence[DesignRow], periods: Sequence[float]
         ):
             if value < 0 <= seen:
                 warn(
-                    f"The {row.event.return_period:g}-year {row.event.kind} event has a negative "
-                    f"{name}, which the record never has. Give a lower bound, or another margin."
+                    f"The {row.event.return_period:g}-year {kind_label(row.event.kind)} event has "
+                    f"a negative {name}, which the record never has. Give a lower bound, or "
+                    "another margin."
                 )

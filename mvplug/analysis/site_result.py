@@ -18,6 +18,9 @@ from mvplug.joint.replicates import Interval, Replicates
 from mvplug.records.loaded import Loaded
 from mvplug.registry.criteria import Weight
 
+_BEFORE = ("return_period", "kind", "weight")
+_AFTER = ("failed", "critical_level", "critical_level_stderr", "tied", "at_end")
+
 
 @attrs.frozen(eq=False)
 class DesignRow:
@@ -55,15 +58,18 @@ class SiteAnalysis:
 
     def to_frame(self) -> Any:
         """A row for each design event; intervals are `<variable>_low` and `_high`."""
-        rows = []
-        for entry in self._design_entries():
-            ends = {"": entry.pop("point"), "_low": entry.pop("low"), "_high": entry.pop("high")}
-            values = {f"{n}{end}": x[n] for n in self.model.names for end, x in ends.items() if x}
-            first = {key: entry.pop(key) for key in ("return_period", "kind", "weight")}
-            del entry["meaning"]
-            rows.append([*first.items(), *values.items(), *entry.items()])
-        labels = max(([key for key, _ in row] for row in rows), key=len)
-        return frame([dict(row) for row in rows], columns=list(dict.fromkeys(labels)))
+        entries, names = self._design_entries(), self.model.names
+        sides = {"": "point"}
+        if any(entry["low"] for entry in entries):
+            sides |= {"_low": "low", "_high": "high"}
+        # Lists, not dicts: a variable may be called "weight" too.
+        rows = [
+            [entry[key] for key in _BEFORE]
+            + [(entry[side] or {}).get(name, np.nan) for name in names for side in sides.values()]
+            + [entry[key] for key in _AFTER]
+            for entry in entries
+        ]
+        return frame(rows, columns=[*_BEFORE, *(n + end for n in names for end in sides), *_AFTER])
 
     def tables(self) -> dict[str, Any]:
         """Every table by name; parts that were switched off have none."""
@@ -72,15 +78,16 @@ class SiteAnalysis:
             for name, selection in self.fit.margins.items()
             for row in selection.to_frame().to_dict("records")
         ]
+        keys = ["return_period", "kind", "changed", "family", "note"]
         alternatives = [
-            {**{key: entry[key] for key in entry if key != "point"}, **entry["point"]}
+            [*map(entry.get, keys), *entry["point"].values()]
             for entry in self._alternative_entries()
         ]
         found = {
             "design_events": self.to_frame(),
             "univariate_quantiles": frame(self._quantile_entries()),
             "largest_event": frame(self._largest_entries()),
-            "sensitivity": frame(alternatives),
+            "sensitivity": frame(alternatives, columns=[*keys, *self.model.names]),
             "parameters": frame(self._parameter_entries()),
             "margins": frame(margins),
             "copulas": self.fit.copula.to_frame() if self.fit.copula else frame(),
@@ -229,7 +236,7 @@ class SiteAnalysis:
     def __repr__(self) -> str:
         table = (
             self.to_frame()
-            .loc[:, :"failed"]
+            .iloc[:, : 1 - len(_AFTER)]
             .to_string(index=False, float_format=lambda x: f"{x:.5g}")
         )
         return "\n".join([f"Site {self.site}, {self.fit.n} events", table, *self.warnings])

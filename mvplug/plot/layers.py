@@ -23,7 +23,8 @@ _OTHERWISE = "Use return_levels for one variable, or critical_surface for three.
 _BAND: dict[str, Any] = {"fc": "#9CC7E466", "ec": "#7FB2D6", "lw": 0.5, "zorder": 0.8}
 _BAND_POINTS = 31
 _ONWARD = np.geomspace(0.02, 10, 10)  # how far a naive part runs on, in widths of the plot
-_HALO = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8}
+_HALO = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.6}
+_NAME: dict[str, Any] = {"textcoords": "offset points", "size": "small", "bbox": _HALO}
 
 
 def quantile_curve(
@@ -63,8 +64,7 @@ def quantile_curve(
             _band(ax, subject, period, kind, simultaneous)
         point = subject.event(period, kind, weight)[0]
         _marker(ax, point, style.VERMILION, "D", "Design event")
-        text, place = f"{period:.10g} years", (point[0], point[1])
-        ax.annotate(text, place, (7, 7), textcoords="offset points", size="small", bbox=_HALO)
+        ax.annotate(f"{period:.10g} years", (point[0], point[1]), (7, 7), **_NAME)
     return _finish(ax, subject, f"{kind_label(kind)} return period")
 
 
@@ -94,7 +94,12 @@ def design_events(
     for kind, (colour, dashes, marker) in zip(distinct, style.SERIES, strict=False):
         layer = subject.joint.critical_layer(period, kind=kind, size=80)
         line: dict[str, Any] = {"color": colour, "ls": dashes, "lw": 1.5}
-        in_legend_only = {"marker": marker, "markevery": [], "ms": 7, "mec": "white"}
+        in_legend_only: dict[str, Any] = {
+            "marker": marker,
+            "markevery": [],
+            "ms": 7,
+            "mec": "white",
+        }
         ax.plot(*layer.points.T, label=kind_label(kind), **line, **in_legend_only)
         _naive_parts(ax, layer, **line)
         point, low, high = subject.event(period, kind, weight)

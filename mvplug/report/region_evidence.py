@@ -124,7 +124,7 @@ def _dependence(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
         copula = data["growth"]["copula"]
         yield pictures.dependence(analysis)
         fitted = f", with {say.parameters(copula['params'])}" * bool(copula["params"])
-        yield Heading(f"Copula: {copula['family']}{fitted}")
+        yield Heading(f"Copula: {copula['label']}{fitted}")
         yield from models.copula_choice(analysis.fit.copula, _choosing(data, "copula"))
 
 
