@@ -1,7 +1,7 @@
 """Long work in fixed chunks: seeded streams, threads or an executor, progress and Ctrl-C."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
@@ -37,6 +37,14 @@ def report_progress(label: str, done: int, total: int) -> None:
     """Tell the listener, if there is one, how far the work has come."""
     if (report := _progress.get()) is not None:
         report(label, done, total)
+
+
+def with_progress(label: str, items: Sequence[T]) -> Iterator[T]:
+    """Yield each item, and report how many have been dealt with."""
+    for done, item in enumerate(items):
+        report_progress(label, done, len(items))
+        yield item
+    report_progress(label, len(items), len(items))
 
 
 def as_generator(rng: Rng) -> np.random.Generator:

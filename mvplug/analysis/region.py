@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import attrs
 
 from mvplug._base.arrays import Rng
+from mvplug._base.chunks import with_progress
 from mvplug._base.errors import FitError, InputError, collect_warnings, warn
 from mvplug.analysis.plain import plain
 from mvplug.analysis.region_events import Designer, RegionalEvent, growth_quantiles, sensitivity
@@ -289,7 +290,8 @@ def _events(
         for period in settings.return_periods
         for kind in (settings.kinds if fit.growth.dim > 1 else settings.kinds[:1])
     ]
-    return (designer.event(*place) for place in places for designer in designers)
+    for place in with_progress("Design events at each site", places):
+        yield from (designer.event(*place) for designer in designers)
 
 
 def _recorded(settings: SiteSettings, **more: Any) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The analysis of one gauge, from its record to design events."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from mvplug._base.arrays import Rng
 from mvplug._base.checks import check_choice, check_count, check_number
-from mvplug._base.chunks import as_generator, report_progress
+from mvplug._base.chunks import as_generator, with_progress
 from mvplug._base.errors import FitError, InputError, collect_warnings, warn
 from mvplug._base.labels import kind_label
 from mvplug.analysis.plain import plain
@@ -170,7 +170,11 @@ def analyse_loaded(
                 replicates = fit.bootstrap(nsim=nsim, rng=streams[2], workers=workers)
             except FitError as error:
                 warn(f"There are no intervals. {error}")
-        rows = tuple(_designs(fit, replicates, settings, workers))
+        cases = list(product(settings.return_periods, settings.kinds))
+        rows = tuple(
+            _design(fit, replicates, settings, period, kind, workers)
+            for period, kind in with_progress("All design events", cases)
+        )
         _cautions(fit, rows, settings.return_periods)
         if settings.interarrival is None:
             _doubt_the_rate(fit, loaded)
@@ -213,16 +217,6 @@ def _is_cheap(fit: JointFit, name: str) -> bool:
     """A simulated Kendall function for every replicate would take minutes."""
     kind = kind_named(name)
     return not kind.ranks_layers or fit.model.copula._kendall_is_exact(kind.above(fit.model.dim))
-
-
-def _designs(
-    fit: JointFit, replicates: Replicates | None, settings: SiteSettings, workers: int
-) -> Iterator[DesignRow]:
-    cases = list(product(settings.return_periods, settings.kinds))
-    for done, (period, kind) in enumerate(cases):
-        report_progress("All design events", done, len(cases))
-        yield _design(fit, replicates, settings, period, kind, workers)
-    report_progress("All design events", len(cases), len(cases))
 
 
 def _design(

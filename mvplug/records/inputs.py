@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from mvplug._base.chunks import with_progress
 from mvplug._base.errors import InputError, collect_warnings, warn
 from mvplug.records.dates import years_of
 from mvplug.records.diagnostics import diagnose
@@ -89,7 +90,8 @@ def walk_gauges(
     """Each gauge's events in turn, or why it has none. Only its own files are held in memory."""
     options, wanted = options or InputOptions(), as_texts(columns)
     sources, paired = sources_of(source), options.rule.kind == "paired"
-    for batch in [sources] if paired else _batches(sources, options.reading):
+    batches = [sources] if paired else _batches(sources, options.reading)
+    for batch in with_progress("Taking events", batches):
         pieces: list[Piece] = []
         checksums: dict[str, str] = {}
         for item in batch:
@@ -128,7 +130,7 @@ def _batches(sources: list[Source], reading: Reading) -> list[list[Source]]:
         return i
 
     first_seen: dict[str, int] = {}
-    for i, source in enumerate(sources):
+    for i, source in enumerate(with_progress("Reading files", sources)):
         # Errors and warnings come again when the file is read for its events.
         with collect_warnings(), contextlib.suppress(InputError):
             for grid in source.read(reading)[0]:

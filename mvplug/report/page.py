@@ -3,7 +3,7 @@
 import base64
 from typing import Any
 
-from mvplug._base.chunks import report_progress
+from mvplug._base.chunks import with_progress
 from mvplug._base.errors import MvplugError, warn
 from mvplug._base.printable import printable
 from mvplug.report.blocks import Outline, Picture, Section
@@ -29,11 +29,10 @@ def as_html(outline: Outline, repetition: Section) -> str:
         for block in section.blocks
         if isinstance(block, Picture)
     ]
-    drawn = {}
-    for done, picture in enumerate(pictures):
-        report_progress("Drawing", done, len(pictures))
-        drawn[id(picture)] = {"number": done + 1, **_drawn(picture)}
-    report_progress("Drawing", len(pictures), len(pictures))
+    drawn = {
+        id(picture): {"number": number, **_drawn(picture)}
+        for number, picture in enumerate(with_progress("Drawing", pictures), start=1)
+    }
     return environment.get_template("report.html").render(
         outline=outline, repetition=repetition, drawn=lambda picture: drawn[id(picture)]
     )
