@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mvplug._base.errors import InputError
+from mvplug.copulas.base import Copula
 from mvplug.copulas.gof import empirical_kendall
 from mvplug.copulas.named import copula
 from mvplug.empirical.ranks import ranks
@@ -18,27 +19,48 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CLOUD = 1200
+_CROWD = 300
+_DENSITIES = [0.25, 0.5, 1, 2, 4]
 
 
 def rank_scatter(
     source: Any, variables: Sequence[str] | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Two variables' ranks over n + 1, on a cloud from the fitted copula (with a fixed seed)."""
+    """Two variables' ranks over n + 1, on a cloud from the fitted copula (with a fixed seed).
+
+    Hundreds of observations would hide the cloud, so they get the contours of its density.
+    """
     subject = _dependent(source, "A rank scatter")
     data, names = subject.observed("A rank scatter"), subject.joint.names
     pair = [subject.column(name) for name in (names[:2] if variables is None else variables)]
     if len(pair) != 2:
         raise InputError(f"A rank scatter needs two variables, not {len(pair)}.")
     ax = style.axes(ax)
-    cloud = subject.joint.copula.rvs(_CLOUD, rng=0)[:, pair].T
-    label = f"Drawn from the {subject.joint.copula._label} copula"
-    ax.plot(*cloud, ".", color="#9CC7E4", ms=3.5, mew=0, label=label, rasterized=True)
+    fitted = subject.joint.copula
+    if len(data) >= _CROWD and sorted(pair) == list(range(fitted.dim)):
+        _contours(ax, fitted, pair)
+    else:
+        cloud, label = (
+            fitted.rvs(_CLOUD, rng=0)[:, pair].T,
+            f"Drawn from the {fitted._label} copula",
+        )
+        ax.plot(*cloud, ".", color="#9CC7E4", ms=3.5, mew=0, label=label, rasterized=True)
     x, y = (ranks(data[:, j]) / (len(data) + 1) for j in pair)
     style.observations(ax, x, y, subject.data_label)
     ax.lines[-1].set_color(style.INK)
     ax.set(xlim=(0, 1), ylim=(0, 1))
     labels = [f"Rank of {names[j]} / (n + 1)" for j in pair]
     return style.finish(ax, labels, markerscale=1.5, **style.ABOVE)
+
+
+def _contours(ax: Axes, fitted: Copula, pair: list[int]) -> None:
+    steps = np.sin(np.linspace(0.04, np.pi / 2 - 0.04, 160)) ** 2  # fine where the density is steep
+    u, v = np.meshgrid(steps, steps)
+    density = fitted.pdf(np.stack([u, v], axis=-1)[..., pair])
+    if np.ptp(density) > 1e-9:  # independence has no contours
+        lines = ax.contour(u, v, density, _DENSITIES, colors=style.BLUE, linewidths=1.2, zorder=3)
+        ax.clabel(lines, fmt="%g", fontsize="small")
+        ax.plot([], [], color=style.BLUE, lw=1.2, label=f"Density of the {fitted._label} copula")
 
 
 def kendall_function(source: Any, *, ax: Axes | None = None) -> Axes:

@@ -55,7 +55,9 @@ def hydrograph(
             raise InputError("The events need dates, as extract_events gives them.")
         if "site" in table and site in set(table["site"]):
             table = table[table["site"] == site]
-        elif "peak" in table and "site" in table:  # paired events belong to neither gauge alone
+        elif "paired_site" in table and site in set(table["paired_site"]):
+            table = table[["paired_date"]].rename(columns={"paired_date": "date"})
+        elif "peak" in table and "site" in table:  # they are another gauge's
             table = table[:0]
         _mark(ax, _between(table, days[0], days[-1]), days, values, shade=not long)
     locator = dates.AutoDateLocator(maxticks=10)

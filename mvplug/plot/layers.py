@@ -13,6 +13,7 @@ from mvplug._base.checks import check_number
 from mvplug._base.errors import InputError
 from mvplug._base.labels import kind_label
 from mvplug.joint.curves import Curve, Layer
+from mvplug.joint.kinds import KINDS
 from mvplug.plot import style
 from mvplug.plot.subject import Subject, as_subject, periods_of
 
@@ -91,8 +92,9 @@ def design_events(
     alone = subject.joint.univariate_quantiles(period)
     ax, corners, bars = _with_observations(ax, subject), [alone], False
     distinct = dict.fromkeys([kinds] if isinstance(kinds, str) else kinds)
-    for kind, (colour, dashes, marker) in zip(distinct, style.SERIES, strict=False):
+    for kind in distinct:
         layer = subject.joint.critical_layer(period, kind=kind, size=80)
+        colour, dashes, marker = style.SERIES[list(KINDS).index(layer.kind)]
         line: dict[str, Any] = {"color": colour, "ls": dashes, "lw": 1.5}
         in_legend_only: dict[str, Any] = {
             "marker": marker,

@@ -135,7 +135,7 @@ def dependence(analysis: Analysis) -> Picture:
     panels = [partial(plot.rank_scatter, analysis, pair) for pair in pairs]
     return Picture(
         "The ranks, which show the dependence without the margins, and the K plot. Where the "
-        "copula fits, the observations follow its cloud and its curve.",
+        "copula fits, the observations gather where it is dense, and follow its curve.",
         [*panels, partial(plot.kendall_function, analysis)],
         height=3.2 if len(panels) == 1 else 2.9,
         columns=2,

@@ -96,6 +96,21 @@ def test_hydrograph_leaves_a_gap_open():
     assert np.flatnonzero(np.isnan(line.get_ydata())).tolist() == [100]
 
 
+def test_hydrograph_marks_paired_events_at_the_second_gauge():
+    flows = mv.example_flows(sites=2, years=5)
+    events = mv.extract_events(flows, "paired").to_frame()
+    ax = plot.hydrograph(flows, events, site="made-up-02", ax=axes())
+    assert_allclose(drawn(ax, "Event")[0].get_ydata(), events["paired_peak"])
+
+
+def test_many_ranks_get_contours_of_the_density():
+    region = analyses.region()
+    (contours,) = plot.rank_scatter(region, ax=axes()).collections
+    lines = contours.allsegs[list(contours.levels).index(1)]
+    density = region.fit.growth.copula.pdf(np.concatenate(lines))
+    assert np.median(np.abs(density - 1)) < 0.01
+
+
 def test_return_levels_count_years_not_events():
     fit = mv.fit_joint(
         analyses.site().loaded.table[["peak"]], "gumbel", interarrival=0.25, nsim=0, rng=1
