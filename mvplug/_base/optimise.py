@@ -15,6 +15,8 @@ from mvplug._core.solvers import refine_peaks
 
 Objective = Callable[[Array, Array], Array]
 
+_FEW = 150
+
 
 def maximise_from_grid(
     function: Objective, grid: Array, values: Array, best: Array, *, xtol: float
@@ -68,10 +70,8 @@ def _newton_step(
     if shifted.any():
         value = value.copy()
         value[shifted] = function(rows[shifted], centre[shifted])
-    forward, backward = (
-        np.stack([function(rows, centre + sign * h[:, None] * line) for line in lines], axis=1)
-        for sign in (1, -1)
-    )
+    stencil = centre + h[:, None] * np.concatenate([lines, -lines])[:, None]
+    forward, backward = np.split(_at_each(function, rows, stencil).T, 2, axis=1)
     with np.errstate(invalid="ignore"):
         bends = (forward + backward - 2 * value[:, None]) / h[:, None] ** 2
         gradient = (forward - backward)[:, :dim] / (2 * h[:, None])
@@ -88,6 +88,14 @@ def _newton_step(
     # Absolute curvatures make every step uphill; the floor keeps each within 2 units.
     lengths = pull / np.maximum(np.abs(curvature), np.abs(pull) / 2 + 1e-12)
     return (basis @ lengths[..., None])[..., 0] * free, smooth
+
+
+def _at_each(function: Objective, rows: Array, points: Array) -> Array:
+    """Values (s, m) at points (s, m, k); in one call if they are few, as a call has its price."""
+    count, size, dim = points.shape
+    if count * size <= _FEW:
+        return function(np.tile(rows, count), points.reshape(-1, dim)).reshape(count, size)
+    return np.stack([function(rows, z) for z in points])
 
 
 def _climb(
