@@ -12,6 +12,7 @@ from mvplug._base.checks import check_choice
 from mvplug._base.chunks import open_uniforms, run_chunks
 from mvplug._base.errors import InputError, warn
 from mvplug._core.moments import region_sums, univariate_region_sums
+from mvplug._core.ranking import count_below
 from mvplug.copulas.estimators import taus
 from mvplug.copulas.fitting import fit_values, warn_if_at_bound
 from mvplug.margins.estimation import from_lmoments, stack_from_lmoments
@@ -65,8 +66,33 @@ class Shuffled:
         return region_sums(self.pooled.take(places, axis=1), self.lengths, order)
 
 
-def estimate_null(records: Records, null: str, copula: Any) -> Null | Shuffled:
-    """The homogeneous region most like these records."""
+@attrs.frozen(eq=False)
+class Checkerboard:
+    """The empirical copula of values (d, n): an event at random, spread evenly over its ranks."""
+
+    starts: Array
+    widths: Array
+
+    @classmethod
+    def of(cls, values: Array) -> "Checkerboard":
+        below, above, n = count_below(values), count_below(-values), values.shape[1]
+        return cls(below / n, (n - below - above) / n)
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        events = rng.integers(self.starts.shape[1], size=shape)
+        u = open_uniforms(rng, (len(self.starts), *shape)) * self.widths.take(events, axis=1)
+        return np.minimum(u + self.starts.take(events, axis=1), 1 - 2.0**-53)
+
+
+def estimate_null(
+    records: Records, null: str, copula: Any, *, empirical: bool = False
+) -> Null | Shuffled:
+    """The homogeneous region most like these records.
+
+    With `empirical` the automatic copula is that of the pooled events. The L-correlations scatter
+    more than any usual family allows if a few floods are large in one variable only, and a test
+    would take that for a difference between sites.
+    """
     check_choice(null, NULLS, "null")
     automatic, dim = isinstance(copula, str) and copula == "auto", len(records.names)
     if null != "kappa" and not automatic:
@@ -80,6 +106,9 @@ def estimate_null(records: Records, null: str, copula: Any) -> Null | Shuffled:
         joined = f"{margins} and an estimated Pickands function"
         return Null(records.lengths, kappa, _pickands(records), joined)
     pooled = records.pooled()
+    if automatic and empirical:
+        joined = f"{margins} and the empirical copula"
+        return Null(records.lengths, kappa, Checkerboard.of(pooled), joined)
     fits = [fit_values(pooled, name, "mpl") for name in (_USUAL_COPULAS if automatic else [copula])]
     best = min(fits, key=lambda fit: round(fit.aic, 6))
     if not automatic:

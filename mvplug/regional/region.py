@@ -36,8 +36,9 @@ class Region:
 
     The methods that simulate homogeneous regions take `null` and `copula`. The null `kappa` has
     kappa margins with the regional average L-moments, and the family `copula` fitted to the pooled
-    events (`auto`: the best of Gumbel, Frank, Clayton and Gaussian). `pickands` has an estimated
-    extreme-value copula instead, and `permutation` deals the scaled events out again.
+    events (`auto`: the best of Gumbel, Frank, Clayton and Gaussian, or in `homogeneity_test` their
+    empirical copula). `pickands` has an estimated extreme-value copula instead, and `permutation`
+    deals the scaled events out again.
     """
 
     _records: Records
@@ -199,7 +200,8 @@ class Region:
         margins are tested together, and the smaller of their p-value and the dependence's is
         compared with its own distribution in the same simulated regions.
         """
-        return run_test(self._records, self._null(null, copula, nsim), nsim, rng, workers)
+        model = self._null(null, copula, nsim, empirical=True)
+        return run_test(self._records, model, nsim, rng, workers)
 
     def fit(
         self,
@@ -272,11 +274,11 @@ class Region:
             raise InputError(f"Site {site} was set aside. {self.set_aside[site]}")
         return site
 
-    def _null(self, null: str, copula: Any, nsim: int) -> Null | Shuffled:
+    def _null(self, null: str, copula: Any, nsim: int, empirical: bool = False) -> Null | Shuffled:
         check_count(nsim, "nsim", _FEWEST_SIMULATIONS)
         if len(self.sites) < 2:
             raise InputError("Homogeneity is a matter of at least 2 sites, and there is 1.")
-        return estimate_null(self._records, null, copula)
+        return estimate_null(self._records, null, copula, empirical=empirical)
 
 
 def _flat(sites: Iterable[Any]) -> Iterator[Any]:

@@ -103,7 +103,7 @@ class _Known:
 
 @attrs.frozen(eq=False)
 class _Trial:
-    """H and the test share one simulation of the null."""
+    """H and the test share one simulation of a known null."""
 
     region: TrueRegion
     null: _Known | tuple[str, Any]
@@ -126,29 +126,34 @@ class _Trial:
         sums = region_sums(values, np.array(self.region.lengths), 4)
         usable = _has_ratios(sums)
         if isinstance(self.null, _Known):
-            outcomes = self.judge(sums[usable], self.null, rng) if usable.any() else []
+            outcomes = self.judge(sums[usable], [self.null], rng) if usable.any() else []
         else:
             outcomes = []
             for row in np.flatnonzero(usable):
                 records = Records.of_array(values[:, row], self.region.lengths)
                 try:
                     with collect_warnings():  # a stand-in for the kappa law is part of the method
-                        null = estimate_null(records, *self.null)
+                        nulls = [
+                            estimate_null(records, *self.null, empirical=x) for x in (False, True)
+                        ]
                 except FitError:
                     continue
-                outcomes += self.judge(sums[row, None], null, rng)
+                outcomes += self.judge(sums[row, None], nulls, rng)
         return np.reshape(outcomes, (-1, len(self.labels), len(_FIGURES)))
 
-    def judge(self, sums: Array, null: Any, rng: Rng) -> list[Array]:
-        """Each region's outcomes (labels, figures), against one simulation of the null."""
-        test, rows = Spreads.under(null), 1 + len(self.region.names)
+    def judge(self, sums: Array, nulls: list[Any], rng: Rng) -> list[Array]:
+        """Each region's outcomes (labels, figures). H takes the first null, the test the last."""
+        test, rows = Spreads.under(nulls[-1]), 1 + len(self.region.names)
         measure = partial(_statistics, self.norm, test)
-        simulated = np.hstack(list(simulate(null, test.order, measure, self.nsim, rng, 1, "Null")))
-        mean, sd = simulated[:rows].mean(axis=1), simulated[:rows].std(axis=1, ddof=1)
+        simulated = [
+            np.hstack(list(simulate(null, test.order, measure, self.nsim, rng, 1, "Null")))
+            for null in nulls
+        ]
+        mean, sd = simulated[0][:rows].mean(axis=1), simulated[0][:rows].std(axis=1, ddof=1)
         outcomes = []
         for observed in measure(sums[:, :, : test.order]).T:
             H = (observed[:rows] - mean) / sd
-            p = adjusted_pvalues(np.column_stack([observed[rows:], simulated[rows:]]))
+            p = adjusted_pvalues(np.column_stack([observed[rows:], simulated[-1][rows:]]))
             own = np.full((rows + 1 + len(p), len(_FIGURES)), np.nan)
             own[:rows] = np.transpose(
                 [-ndtri(self.level) < H, H < 1, (H >= 1) & (H < 2), H >= 2, H]

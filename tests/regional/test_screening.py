@@ -15,7 +15,7 @@ import mvplug as mv
 from mvplug._base.errors import collect_warnings
 from mvplug.margins.estimation import from_lmoments
 from mvplug.regional.homogeneity import Spreads, adjusted_pvalues
-from mvplug.regional.null import Null
+from mvplug.regional.null import Checkerboard, Null
 from mvplug.regional.pickands import Pickands
 from mvplug.regional.records import Records
 
@@ -274,6 +274,25 @@ def test_margins_lend_each_other_evidence_but_not_blame():
 def test_one_very_different_margin_is_found_with_few_simulations():
     spreads = np.column_stack([[-2, 30, -2], np.random.default_rng(0).normal(size=(3, 59))])
     assert (adjusted_pvalues(spreads) <= 0.05).tolist() == [False, True, False]
+
+
+def test_the_empirical_copula_is_uniform_despite_ties_and_keeps_the_dependence():
+    x = mv.copula("clayton", theta=2).rvs(400, rng=0).T
+    x[0] = x[0].round(1)
+    u = Checkerboard.of(x)._draw(np.random.default_rng(0), (20_000,))
+    assert all(stats.kstest(row, "uniform").pvalue > 0.001 for row in u)
+    assert np.corrcoef(u)[0, 1] == pytest.approx(stats.spearmanr(*x).statistic, abs=0.02)
+
+
+def test_the_test_holds_its_level_under_a_copula_that_no_usual_family_fits():
+    """The best of the usual families would blame the dependence in far too many regions."""
+    margins = [mv.margin("gev", loc=52, scale=16, xi=0.2)] * 2
+    law, rng = mv.Joint(mv.copula("student", rho=0.7, nu=2.5), margins), np.random.default_rng(0)
+    regions = (Records.of_array(law.rvs(300, rng=rng).T, [30] * 10) for _ in range(150))
+    with collect_warnings():
+        tests = [mv.Region._of(r).homogeneity_test(nsim=39, rng=rng) for r in regions]
+    rate = np.mean([test.components["dependence"] <= 0.05 for test in tests])
+    assert rate < 0.05 + 3 * np.sqrt(0.0475 / 150)
 
 
 def test_the_permutation_null_holds_its_level_under_a_heavy_tail():

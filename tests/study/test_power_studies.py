@@ -18,11 +18,12 @@ def test_a_trial_judges_a_region_as_the_regions_own_methods_do(law, null):
     true = study.make_region(law, [20, 30, 25, 40, 15], pattern="linear", spread=0.5)
     region, norm = true.sample(rng=1), mv.norm("row-sum")
     options = {"null": null, "nsim": 99, "rng": 7}
-    test, model = region.homogeneity_test(**options), region._null(null, "auto", 99)
+    test = region.homogeneity_test(**options)
+    nulls = [region._null(null, "auto", 99, empirical) for empirical in (False, True)]
     pvalues = [test.pvalue, *test.adjusted.values()]
     for level in {*pvalues, *np.subtract(pvalues, 0.001)} - {1.0}:
         trial = _Trial(true, (null, "auto"), norm, level, 99)
-        (outcomes,) = trial.judge(region._records.sums, model, 7)
+        (outcomes,) = trial.judge(region._records.sums, nulls, 7)
         assert outcomes[3:, 0].tolist() == [p <= level for p in pvalues]
     measured = region.heterogeneity(norm=norm, **options)
     expected = [measured.H, *(own.H[0] for own in measured.by_variable.values())]
