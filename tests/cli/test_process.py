@@ -56,6 +56,19 @@ def test_help_imports_nothing_heavy():
     assert text.endswith("\n[]\n")
 
 
+def test_ctrl_c_while_the_command_loads():
+    script = (
+        "import runpy, sys\n"
+        "class Interrupt:\n"
+        "    def find_spec(self, name, *args):\n"
+        "        if name == 'click': raise KeyboardInterrupt\n"
+        "sys.meta_path.insert(0, Interrupt())\n"
+        "runpy.run_module('mvplug', run_name='__main__')"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert (done.returncode, done.stderr.strip()) == (130, b"Interrupted.")
+
+
 @posix
 def test_progress_shows_on_a_terminal_and_not_in_a_pipe(here):
     process, screen = on_a_terminal("site", "floods.csv", *QUICK)
