@@ -114,7 +114,7 @@ def select_margin(
     if test and test.pvalue < _REJECTION:
         warn(
             f"The Anderson-Darling test speaks against the {fit.family} margin chosen for column "
-            f"{name!r} (p = {test.pvalue:.2g}). Look at its probability plot and the alternatives."
+            f"{name!r} (p = {test.pvalue:.2g}). Look at its return levels and the alternatives."
         )
     return MarginSelection(fit, reason, tuple(rows))
 
