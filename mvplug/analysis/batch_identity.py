@@ -43,7 +43,7 @@ def data_digest(loaded: Loaded) -> str:
     site = loaded.sites[0]
     values = loaded.at(site)[list(loaded.columns)].to_numpy(dtype=float).tolist()
     context = (loaded.interarrival, loaded.units, loaded.flags, loaded.excluded, loaded.rule)
-    return _hash((site, loaded.columns, values, context))
+    return _hash((site, loaded.columns, values, context, loaded.threshold(site)))
 
 
 def software() -> list[Any]:

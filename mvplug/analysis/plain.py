@@ -25,6 +25,15 @@ def plain(value: Any) -> Any:
     return value.name if isinstance(value, type) and hasattr(value, "name") else repr(value)
 
 
+def with_units(table: Any, names: Any, units: Any, rows: Any = True) -> Any:
+    """`table` with a column `<variable>_unit` for each known unit, filled in these `rows`."""
+    table = table.copy()
+    for name in filter(units.get, names):
+        cells = np.where(np.broadcast_to(rows, len(table)), units[name], "")
+        table.insert(table.shape[1], f"{name}_unit", cells, allow_duplicates=True)
+    return table
+
+
 def records(table: Any) -> list[dict[str, Any]]:
     """A DataFrame's rows."""
     return plain(table.to_dict("records"))

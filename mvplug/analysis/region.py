@@ -12,14 +12,20 @@ from mvplug._base.arrays import Rng
 from mvplug._base.chunks import with_progress
 from mvplug._base.errors import FitError, InputError, collect_warnings, warn
 from mvplug.analysis.plain import plain
-from mvplug.analysis.region_events import Designer, RegionalEvent, growth_quantiles, sensitivity
+from mvplug.analysis.region_events import (
+    Designer,
+    RegionalEvent,
+    RegionalQuantile,
+    quantiles,
+    sensitivity,
+)
 from mvplug.analysis.region_result import RegionAnalysis
 from mvplug.analysis.region_verdict import cautions
 from mvplug.analysis.site import SiteSettings, as_input_options
 from mvplug.joint.kinds import chance_per_event
 from mvplug.records.inputs import InputOptions, load_events
 from mvplug.records.loaded import Loaded
-from mvplug.records.options import as_texts
+from mvplug.records.options import Reading, as_texts
 from mvplug.regional.attributes import Catchments, read_catchments
 from mvplug.regional.bootstrap import RegionalReplicates
 from mvplug.regional.fit import RegionalFit
@@ -100,9 +106,11 @@ def analyse_region(
         gauged = (
             None
             if attributes is None
-            else read_catchments(attributes, "table of attributes", named=True)
+            else _catchments(attributes, "table of attributes", reading, named=True)
         )
-        targets = None if ungauged is None else read_catchments(ungauged, "table of ungauged sites")
+        targets = (
+            None if ungauged is None else _catchments(ungauged, "table of ungauged sites", reading)
+        )
         loaded = load_events(source, columns, reading, keep_flows=False)
         region, set_aside = _region_of(loaded, as_texts(exclude))
         rates = [record.interarrival for record in region._records.by_site.values()]
@@ -132,6 +140,7 @@ def analyse_region(
         places += [(site, "gauge", site) for site in region.sites]
         places += [(name, "ungauged", found) for name, found in predictions.items()]
         events = list(_events(fit, replicates, settings, places, workers))
+        alone = list(quantiles(fit, replicates, settings, places))
         influences, influence_fits = {}, {}
         for name, prediction in predictions.items() if influence else ():
             assert targets is not None
@@ -139,12 +148,15 @@ def analyse_region(
                 near = region.region_of_influence(
                     gauged, targets.only(name), norm=norm, **screening
                 )
-                influence_fits[name], own = _within(near, fit, prediction, settings, workers)
+                influence_fits[name], own, own_alone = _within(
+                    near, fit, prediction, settings, workers
+                )
             except InputError as error:
                 warn(f"{name} has no region of influence. {error}")
             else:
                 influences[name] = near
                 events += own
+                alone += own_alone
 
         growth_events = [event for event in events if event.source == "growth"]
         result = RegionAnalysis(
@@ -158,9 +170,7 @@ def analyse_region(
             site_choices=choices,
             replicates=replicates,
             design_events=tuple(events),
-            growth_quantiles=tuple(
-                growth_quantiles(fit, replicates, settings.return_periods, level)
-            ),
+            quantiles=tuple(alone),
             sensitivity=tuple(
                 sensitivity(fit, heterogeneity, choices, growth_events, settings.weight)
             ),
@@ -189,6 +199,17 @@ def analyse_region(
             checksums=loaded.checksums | _checksums(attributes=attributes, ungauged=ungauged),
         )
     return attrs.evolve(result, warnings=(*cautions(result), *messages))
+
+
+def _catchments(given: Any, what: str, options: InputOptions, *, named: bool = False) -> Catchments:
+    """A decimal mark or sheet may be meant for the flows alone, so they are a last resort."""
+    asked = options.reading
+    usual = Reading(encoding=asked.encoding, missing=asked.missing)
+    try:
+        return read_catchments(given, what, named=named, reading=usual)
+    except InputError:
+        settled = attrs.evolve(usual, decimal=asked.decimal, sheet=asked.sheet)
+        return read_catchments(given, what, named=named, reading=settled)
 
 
 def _optional(
@@ -250,16 +271,18 @@ def _fit(region: Region, settings: SiteSettings, scale: str, method: str) -> Reg
 
 def _within(
     near: Influence, whole: RegionalFit, target: Prediction, settings: SiteSettings, workers: int
-) -> tuple[RegionalFit, list[RegionalEvent]]:
+) -> tuple[RegionalFit, list[RegionalEvent], list[RegionalQuantile]]:
     """The whole region's families and regression, with the nearest gauges' growth curve."""
     alike = attrs.evolve(settings, margins=whole._estimator.margins, copula=whole.growth.copula)
     with collect_warnings() as messages:
         fit = _fit(near.region, alike, whole.scale, whole.method)
         places = [(target.name, "influence", target)]
-        events = list(_events(fit, _bootstrap(fit, settings, workers), settings, places, workers))
+        replicates = _bootstrap(fit, settings, workers)
+        events = list(_events(fit, replicates, settings, places, workers))
+        alone = list(quantiles(fit, replicates, settings, places))
     for message in messages:
         warn(f"In the region of influence of {target.name}: {message}")
-    return fit, events
+    return fit, events, alone
 
 
 def _check_bounds(fit: RegionalFit, bounds: Mapping[str, Any] | None) -> None:

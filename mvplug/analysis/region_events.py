@@ -48,9 +48,11 @@ class RegionalEvent:
 
 
 @attrs.frozen
-class GrowthQuantile:
-    """One variable's own T-year value, as a multiple of its index flood."""
+class RegionalQuantile:
+    """One variable's own T-year value; `source` is as in `RegionalEvent`."""
 
+    site: str
+    source: str
     return_period: float
     variable: str
     value: float
@@ -144,18 +146,25 @@ class Designer:
         return replicates.growth._interval(point, draws[ok], self.settings.level, names)
 
 
-def growth_quantiles(
-    fit: RegionalFit, replicates: RegionalReplicates | None, periods: Sequence[float], level: float
-) -> Iterator[GrowthQuantile]:
-    """Each variable's growth factors."""
-    values = fit.growth.univariate_quantiles(periods)
-    low = high = np.full(values.shape, None)
-    if replicates is not None:
-        interval = replicates.growth.quantile_interval(periods, level=level)
-        low, high = interval.low, interval.high
-    for period, *rows in zip(periods, values.tolist(), low.tolist(), high.tolist(), strict=True):
-        for cells in zip(fit.growth.names, *rows, strict=True):
-            yield GrowthQuantile(period, *cells)
+def quantiles(
+    fit: RegionalFit,
+    replicates: RegionalReplicates | None,
+    settings: SiteSettings,
+    places: Sequence[tuple[str, str, Any]],
+) -> Iterator[RegionalQuantile]:
+    """Each variable alone, at places given as the arguments of `Designer.event`."""
+    periods = settings.return_periods
+    for name, source, site in places:
+        values = (fit.growth if site is None else fit.at(site)).univariate_quantiles(periods)
+        low = high = np.full(values.shape, None)
+        if replicates is not None:
+            own = replicates.growth if site is None else replicates.at(site)
+            interval = own.quantile_interval(periods, level=settings.level)
+            low, high = interval.low, interval.high
+        sides = (side.tolist() for side in (values, low, high))
+        for period, *rows in zip(periods, *sides, strict=True):
+            for cells in zip(fit.growth.names, *rows, strict=True):
+                yield RegionalQuantile(name, source, period, *cells)
 
 
 def sensitivity(

@@ -8,8 +8,8 @@ import numpy as np
 
 from mvplug._base.errors import InputError
 from mvplug._base.frames import frame
-from mvplug.analysis.plain import plain, records
-from mvplug.analysis.region_events import Alternative, GrowthQuantile, RegionalEvent
+from mvplug.analysis.plain import plain, records, with_units
+from mvplug.analysis.region_events import Alternative, RegionalEvent, RegionalQuantile
 from mvplug.analysis.region_verdict import describe, status_of
 from mvplug.joint.law import Joint
 from mvplug.records.loaded import Loaded
@@ -43,7 +43,7 @@ class RegionAnalysis:
     site_choices: SiteChoices
     replicates: RegionalReplicates | None
     design_events: tuple[RegionalEvent, ...]
-    growth_quantiles: tuple[GrowthQuantile, ...]
+    quantiles: tuple[RegionalQuantile, ...]
     sensitivity: tuple[Alternative, ...]
     regression: Regression | None
     predictions: dict[str, Prediction]
@@ -108,12 +108,14 @@ class RegionAnalysis:
 
     def _tables(self) -> Iterator[tuple[str, Any]]:
         names = self.region.names
-        yield "design_events", self.to_frame()
-        yield "growth_quantiles", frame(map(attrs.asdict, self.growth_quantiles))
+        at_sites = [event.source != "growth" for event in self.design_events]
+        yield "design_events", with_units(self.to_frame(), names, self.region.units, at_sites)
+        yield "univariate_quantiles", frame(map(attrs.asdict, self.quantiles))
         yield "growth_curves", frame(self._curves(), columns=["return_period", "kind", *names])
         indices = [(site, n, *self.fit.index[site]) for site, n in self.region.lengths.items()]
         yield "index_floods", frame(indices, columns=["site", "n", *names])
         yield "set_aside", frame(list(self.set_aside.items()), columns=["site", "reason"])
+        yield "years_left_out", frame(map(attrs.asdict, self.loaded.excluded))
         yield "flags", frame(map(attrs.asdict, self._flags()))
         parts: dict[str, Any] = {
             "growth_parameters": self.fit,
@@ -189,6 +191,7 @@ class RegionAnalysis:
                 "sites": region.sites,
                 "n": region.lengths,
                 "set_aside": self.set_aside,
+                "years_left_out": list(map(attrs.asdict, self.loaded.excluded)),
                 "discordancy": d
                 and _fields(d, "norm scale nsim cutoff discordant")
                 | {"sites": records(d.to_frame())},
@@ -202,10 +205,10 @@ class RegionAnalysis:
                 "homogeneity_test": _fields(
                     self.test, "pvalue components adjusted differs null nsim"
                 ),
-                "growth": _model(self.fit)
-                | {"quantiles": list(map(attrs.asdict, self.growth_quantiles))},
+                "growth": _model(self.fit),
                 "index_floods": {site: self._named(x) for site, x in self.fit.index.items()},
                 "design_events": [self._row(e, "point low high") for e in self.design_events],
+                "univariate_quantiles": list(map(attrs.asdict, self.quantiles)),
                 "sensitivity": [self._row(a, "point change") for a in self.sensitivity],
                 "site_choices": self.site_choices.counts,
                 "regression": self.regression and self._regression(self.regression),

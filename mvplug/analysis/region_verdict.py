@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mvplug._base.labels import kind_label
+from mvplug.analysis.plausibility import impossible_volumes
 from mvplug.analysis.region_events import LARGEST_Z
 from mvplug.regional.discordancy import SIGNIFICANT, Discordancy
 from mvplug.regional.heterogeneity import VERDICTS, Heterogeneity, WithoutEach, verdict_of
@@ -100,6 +102,12 @@ def cautions(result: "RegionAnalysis") -> Iterator[str]:
             "and custom weights depend on them. The growth factors were not: do not multiply "
             "those by an index flood to get a design event."
         )
+    cases = [
+        (f"{e.site} {e.return_period:g}-year {kind_label(e.kind)}", e.point)
+        for e in result.design_events
+        if e.source != "growth" and e.point is not None
+    ]
+    yield from impossible_volumes(result.loaded, cases)
     lowest = result.region.pooled().min(axis=0)
     points = np.array([e.point for e in result.design_events if e.point is not None])
     for j, name in enumerate(result.region.names):

@@ -13,10 +13,11 @@ from mvplug._base.chunks import as_generator, with_progress
 from mvplug._base.errors import FitError, InputError, collect_warnings, warn
 from mvplug._base.labels import kind_label
 from mvplug.analysis.plain import plain
+from mvplug.analysis.plausibility import impossible_volumes, low_values
 from mvplug.analysis.site_result import DesignRow, SiteAnalysis
 from mvplug.copulas.gof import independence_test
 from mvplug.copulas.selection import candidate_families
-from mvplug.joint.fitting import JointFit, fit_joint
+from mvplug.joint.fitting import LEAST_ROWS, JointFit, fit_joint
 from mvplug.joint.kinds import chance_per_event, kind_named
 from mvplug.joint.replicates import Replicates
 from mvplug.margins.creation import margin_family
@@ -148,6 +149,7 @@ def analyse_loaded(
     chance_per_event(settings.return_periods, check_number(years, "interarrival", above=0))
     for name in settings.bounds or ():
         check_choice(name, loaded.columns, "variable")
+    _check_length(loaded)
     with collect_warnings() as messages:
         fit = fit_joint(
             loaded.at(site),
@@ -175,7 +177,7 @@ def analyse_loaded(
             _design(fit, replicates, settings, period, kind, workers)
             for period, kind in with_progress("All design events", cases)
         )
-        _cautions(fit, rows, settings.return_periods)
+        _cautions(fit, loaded, rows, settings.return_periods)
         if settings.interarrival is None:
             _doubt_the_rate(fit, loaded)
         quantiles = parameters = largest = None
@@ -211,6 +213,18 @@ def analyse_loaded(
         notes,
         options,
     )
+
+
+def _check_length(loaded: Loaded) -> None:
+    """A long record can give few events, as at a gauge that is closed each winter."""
+    count, lost = len(loaded.table), loaded.excluded
+    if lost and count < LEAST_ROWS:
+        example = lost[len(lost) // 2]
+        raise InputError(
+            f"Too few events: {count}, with {len(lost)} more left out (in {example.year}, "
+            f"{example.reason}), and at least {LEAST_ROWS} are needed. Use a longer record, "
+            f"set {option('season')} to the months with values, or lower {option('completeness')}."
+        )
 
 
 def _is_cheap(fit: JointFit, name: str) -> bool:
@@ -250,7 +264,9 @@ def _doubt_the_rate(fit: JointFit, loaded: Loaded) -> None:
         )
 
 
-def _cautions(fit: JointFit, rows: Sequence[DesignRow], periods: Sequence[float]) -> None:
+def _cautions(
+    fit: JointFit, loaded: Loaded, rows: Sequence[DesignRow], periods: Sequence[float]
+) -> None:
     span = fit.n * fit.model.interarrival
     if span < _SHORT_RECORD:
         warn(f"The record covers only {span:.3g} years. A regional analysis may be more reliable.")
@@ -259,13 +275,12 @@ def _cautions(fit: JointFit, rows: Sequence[DesignRow], periods: Sequence[float]
             f"The {max(periods):g}-year events lie far beyond the {span:.3g} years of record, so "
             "they depend on the choice of margins more than on the data."
         )
-    for row in rows:
-        for name, value, seen in zip(
-            fit.model.names, row.event.point, fit.data.min(axis=0), strict=True
-        ):
-            if value < 0 <= seen:
-                warn(
-                    f"The {row.event.return_period:g}-year {kind_label(row.event.kind)} event has "
-                    f"a negative {name}, which the record never has. Give a lower bound, or "
-                    "another margin."
-                )
+    cases = [
+        (f"{row.event.return_period:g}-year {kind_label(row.event.kind)}", row.event.point)
+        for row in rows
+    ]
+    for case, point in cases:
+        for text in low_values(fit.model.names, point, fit.data.min(axis=0), case):
+            warn(text)
+    for text in impossible_volumes(loaded, cases):
+        warn(text)

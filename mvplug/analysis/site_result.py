@@ -7,7 +7,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.frames import frame
-from mvplug.analysis.plain import plain, records
+from mvplug.analysis.plain import plain, records, with_units
 from mvplug.copulas.gof import IndependenceTest
 from mvplug.joint.alternatives import Alternatives
 from mvplug.joint.design import DesignEvent
@@ -84,14 +84,14 @@ class SiteAnalysis:
             for entry in self._alternative_entries()
         ]
         found = {
-            "design_events": self.to_frame(),
+            "design_events": with_units(self.to_frame(), self.model.names, self.loaded.units),
             "univariate_quantiles": frame(self._quantile_entries()),
             "largest_event": frame(self._largest_entries()),
             "sensitivity": frame(alternatives, columns=[*keys, *self.model.names]),
             "parameters": frame(self._parameter_entries()),
             "margins": frame(margins),
             "copulas": self.fit.copula.to_frame() if self.fit.copula else frame(),
-            "events": self.loaded.table,
+            "events": self.loaded.with_units(),
             "years_left_out": frame([attrs.asdict(item) for item in self.loaded.excluded]),
         }
         return {name: table for name, table in found.items() if len(table)}
@@ -137,6 +137,7 @@ class SiteAnalysis:
                 "failed": replicates.failed,
             },
             "event_rule": self.loaded.rule,
+            "threshold": self.loaded.threshold(self.site),
             "years_left_out": [attrs.asdict(item) for item in self.loaded.excluded],
             "warnings": self.warnings,
             "options": self.options,

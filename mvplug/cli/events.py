@@ -23,10 +23,16 @@ def command(files: tuple[str, ...], options: Any) -> None:
       mvplug events flows.csv --days 30 --season 03-01:07-31 > events.csv
     """
     from mvplug.records.inputs import load_events
+    from mvplug.report.formats import inert
 
     found = load_events(files, options=options, keep_flows=False, flows_only=True)
-    click.echo(found.to_csv().encode(errors="replace"), nl=False)
-    click.echo(f"{len(found.table)} events. {found.rule}", err=True)
+    table = found.with_units()
+    for name in {"site", "paired_site"} & set(table):
+        table[name] = table[name].map(inert)
+    text = table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
+    click.echo(text.encode(errors="replace"), nl=False)
+    count = len(found.table)
+    click.echo(f"{count} event{'s' * (count != 1)}. {found.rule}", err=True)
     for exclusion in found.excluded:
         click.echo(f"Left out: {exclusion}", err=True)
     for flag in found.flags:

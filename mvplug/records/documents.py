@@ -4,6 +4,7 @@ import codecs
 import csv
 import hashlib
 import io
+import json
 import os
 import re
 import warnings
@@ -20,6 +21,7 @@ from mvplug.records.limits import check_limit
 from mvplug.records.options import Reading, option
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".rdb", ".dat", ".day", ".xlsx", ".xlsm", ""}
+MANIFEST = ".mvplug-files.json"  # lists the files of the report that was last written to a folder
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -59,17 +61,34 @@ def files_in(path: str | os.PathLike[str]) -> list[Path]:
         entries = sorted(
             entry for entry in path.iterdir() if not entry.name.startswith((".", "~$"))
         )
-        files = [entry for entry in entries if not entry.is_dir()]
+        results = report_files(path)
+        files = [entry for entry in entries if not entry.is_dir() and entry.name not in results]
         if not any(file.suffix.lower() in _DATA_SUFFIXES for file in files):
-            files += sorted(file for file in path.glob("[!.]*/[!.]*") if file.is_file())
+            for folder in filter(Path.is_dir, entries):
+                own = report_files(folder)
+                files += sorted(
+                    f for f in folder.glob("[!.]*") if f.is_file() and f.name not in own
+                )
     except (OSError, ValueError) as error:
         raise _unreadable(path, error) from None
     data = [file for file in files if file.suffix.lower() in _DATA_SUFFIXES]
+    if results and not data:
+        raise InputError(
+            f"The folder {path} holds only a report. Give the files of flows or events."
+        )
     if not data:
         raise InputError(f"The folder {path} holds no .csv, .tsv, .txt, .rdb or .xlsx file.")
     if others := [file.name for file in files if file.suffix.lower() not in _DATA_SUFFIXES]:
         warn(f"{path}: passed over {len(others)} files of other types, such as {others[0]}.")
     return data
+
+
+def report_files(folder: Path) -> set[str]:
+    """The names of the files that mvplug itself wrote there, which are not gauges."""
+    try:
+        return set(json.loads((folder / MANIFEST).read_bytes())) - {MANIFEST}
+    except (FileNotFoundError, ValueError, TypeError):
+        return set()
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:

@@ -26,6 +26,8 @@ from mvplug.records.units import volume_unit
 if TYPE_CHECKING:
     import pandas as pd
 
+_LARGE = 0.9  # the quantile of the peaks kept, above which one that is left out gets a warning
+
 
 def extract_events(
     flows: Any,
@@ -101,7 +103,9 @@ def extract_events(
 
 def choose_pair(names: list[str], rule: Rule) -> list[str]:
     if rule.pair:
-        return [names[find_column(name, names, "The input")] for name in rule.pair]
+        return [
+            names[find_column(name, names, "The input", "gauge or column")] for name in rule.pair
+        ]
     if len(names) != 2:
         raise InputError(
             f"Pairing needs two series, and there are {len(names)} ({', '.join(names[:8])}). "
@@ -117,8 +121,9 @@ def events_of(rule: Rule, record: Record, second: Record | None = None) -> Event
     except InputError as error:
         raise NoEvents(record.site, str(error).rstrip("."), []) from None
     seasons, observed, excluded = _complete_seasons(axis, rule)
+    level = _level(axis, seasons, rule)
     rows, occurrences, dry = [], 0, []
-    for year, span in _candidates(axis, seasons, rule):
+    for year, span in _candidates(axis, seasons, rule, level):
         if span is None:
             dry.append(year)
             excluded.append(Exclusion(axis.site, year, "the flow is zero throughout"))
@@ -140,7 +145,12 @@ def events_of(rule: Rule, record: Record, second: Record | None = None) -> Event
             f"have no flood to fit and are left out, but count in the return periods: floods "
             f"come every {interarrival:.3g} years."
         )
+    if not rule.below:
+        _warn_of_lost_floods(axis, rule, rows, excluded)
     table = _frame(rows, record, second, interarrival, rule.has_level or bool(dry))
+    if level is not None:
+        table["threshold"] = level
+        table.attrs["units"] |= {"threshold": record.unit} if record.unit else {}
     variables = ["peak", "volume", "duration"] + ["paired_peak"] * (second is not None)
     return Events(table, tuple(excluded), tuple(diagnose(table, variables, axis.site)), str(rule))
 
@@ -163,12 +173,40 @@ def _complete_seasons(
     return kept, observed, excluded
 
 
+def _warn_of_lost_floods(
+    axis: Axis, rule: Rule, rows: list[dict[str, Any]], excluded: list[Exclusion]
+) -> None:
+    """Gauges fail in great floods, so the years left out may hold the ones that matter most."""
+    peaks, used = np.array([row["peak"] for row in rows]), {row["date"] for row in rows}
+    years, large, lost = {item.year for item in excluded}, np.quantile(peaks, _LARGE), []
+    for year, start, stop in axis.seasons(Season.parse(rule.value("season")), rule.years):
+        if year in years and (values := axis.between(start, stop)).size and (values > large).any():
+            at = start + int(np.nanargmax(values))
+            if axis.seconds(at) not in used:
+                lost.append((axis.values[at], show(np.datetime64(axis.seconds(at), "s"))))
+    if lost:
+        floods = ", ".join(f"{value:g} on {day}" for value, day in sorted(lost, reverse=True))
+        warn(
+            f"Gauge {axis.site}: some of its largest floods are among those left out ({floods}; "
+            f"the largest kept is {peaks.max():g}), so design floods may be too low. Fill the "
+            f"gaps, choose another season, or lower {option('completeness')}."
+        )
+
+
+def _level(axis: Axis, seasons: list[tuple[int, int, int]], rule: Rule) -> float | None:
+    """The threshold as a flow, if the rule has one."""
+    if rule.quantile is None or not seasons:
+        return None if rule.threshold is None else float(rule.threshold)
+    values = np.concatenate([axis.between(start, stop) for _, start, stop in seasons])
+    return float(np.nanquantile(values, float(rule.quantile)))
+
+
 def _candidates(
-    axis: Axis, seasons: list[tuple[int, int, int]], rule: Rule
+    axis: Axis, seasons: list[tuple[int, int, int]], rule: Rule, level: float | None
 ) -> Iterator[tuple[int, Span | str | None]]:
     """Each event with its year: its span, the reason it has none, or None in a dry year."""
-    if rule.has_level and seasons:
-        yield from _runs_in_seasons(axis, seasons, rule)
+    if level is not None and seasons:
+        yield from _runs_in_seasons(axis, seasons, rule, level)
         return
     for year, start, stop in seasons:
         values = axis.between(start, stop)
@@ -182,13 +220,9 @@ def _candidates(
 
 
 def _runs_in_seasons(
-    axis: Axis, seasons: list[tuple[int, int, int]], rule: Rule
+    axis: Axis, seasons: list[tuple[int, int, int]], rule: Rule, level: float
 ) -> Iterator[tuple[int, Span | str]]:
     years, starts, stops = np.array(seasons).T
-    level = float(rule.threshold or 0)
-    if rule.quantile is not None:
-        values = np.concatenate([axis.between(start, stop) for _, start, stop in seasons])
-        level = float(np.nanquantile(values, float(rule.quantile)))
     for span, whole in methods.runs(axis, level, rule.below, float(rule.value("separation"))):
         which = int(np.searchsorted(starts, span.at, side="right")) - 1
         if which < 0 or span.at >= stops[which]:

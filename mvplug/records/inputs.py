@@ -18,12 +18,15 @@ from mvplug.records.loaded import Failure, Loaded, combined
 from mvplug.records.names import find_column, key, role
 from mvplug.records.options import Reading, as_texts, option
 from mvplug.records.rules import Rule
+from mvplug.records.seasons import Axis
 from mvplug.records.series import NotFlows, Piece, Record, assemble, by_gauge, pieces_of
 from mvplug.records.sources import Source, rows_by_site, site_column, sources_of
 from mvplug.records.tables import inherit_rate, table_from_grid
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_CONSTANTS = ("interarrival", "threshold")  # columns that describe a site's events as a whole
 
 
 @attrs.frozen
@@ -149,13 +152,14 @@ def _extracted(
     table = events.to_frame()
     usual = ("peak", "paired_peak") if len(records) > 1 else ("peak", "volume")
     usual = ("volume", "duration") if rule.below else usual
-    numeric = [name for name in table if table[name].dtype.kind == "f" and name != "interarrival"]
+    numeric = [name for name in table if table[name].dtype.kind == "f" and name not in _CONSTANTS]
     where = f"The table of events taken from the daily record of {records[0].site}"
     names = {numeric[find_column(name, numeric, where)]: name for name in wanted}
     if len(names) < len(wanted):
         raise InputError(f"A column is named twice in {', '.join(wanted)}. Name each once.")
     table = table.rename(columns=names)
     table.attrs["units"] = {names.get(name, name): unit for name, unit in events.units.items()}
+    peaks = not rule.below and any(name.endswith("peak") for name in names or usual)
     return Loaded(
         "flows",
         table,
@@ -165,6 +169,7 @@ def _extracted(
         events.flags,
         events.excluded,
         rule=events.rule,
+        daily_peaks=peaks and Axis.of(records[0]).per_day == 1,
         records=tuple(records),
     )
 
@@ -227,7 +232,7 @@ def _one_site(
         name
         for name, column in table.items()
         if column.dtype.kind == "f"
-        and name != "interarrival"
+        and name not in _CONSTANTS
         and not name.startswith("Unnamed")
         and role(name) in (None, "peak", "volume", "duration", "flow")
     )

@@ -42,6 +42,7 @@ class Loaded:
     excluded: tuple[Exclusion, ...] = ()
     failures: tuple[Failure, ...] = ()
     rule: str | None = None
+    daily_peaks: bool = False  # whether a variable is a flood's peak, taken from one value a day
     _records: tuple[Record, ...] = attrs.field(default=(), repr=False)
 
     @property
@@ -61,10 +62,15 @@ class Loaded:
         """One site's events, with that site's own interarrival time."""
         return rows_at(self.table, site) if "site" in self.table else self.table.copy()
 
-    def to_csv(self) -> str:
+    def threshold(self, site: str) -> float | None:
+        """The level that defines the site's runs, if its events are runs."""
+        levels = self.at(site).get("threshold")
+        known = levels is not None and levels.dtype.kind == "f" and levels.nunique() == 1
+        return float(levels.max()) if known else None
+
+    def with_units(self) -> pd.DataFrame:
         """The table with its units as further columns, from which `read_table` takes them back."""
-        table = self.table.assign(**{f"{name}_unit": unit for name, unit in self.units.items()})
-        return table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
+        return self.table.assign(**{f"{name}_unit": unit for name, unit in self.units.items()})
 
 
 def combined(parts: list[Loaded]) -> Loaded:
@@ -98,5 +104,6 @@ def combined(parts: list[Loaded]) -> Loaded:
         tuple(flag for part in parts for flag in part.flags),
         tuple(item for part in parts for item in part.excluded),
         rule=first.rule,
+        daily_peaks=any(part.daily_peaks for part in parts),
         records=tuple(record for part in parts for record in part._records),
     )

@@ -52,7 +52,7 @@ def role(heading: str) -> str | None:
     return _role(heading) if len(heading) <= 60 else None
 
 
-def find_column(wanted: str, names: Sequence[str], source: str) -> int:
+def find_column(wanted: str, names: Sequence[str], source: str, noun: str = "column") -> int:
     """The position of the column that the user means: the exact name first, then looser ones."""
     for form in (str.strip, key, lambda name: key(split_unit(name.strip())[0])):
         found = [j for j, name in enumerate(names) if form(name) == form(wanted)]
@@ -60,4 +60,4 @@ def find_column(wanted: str, names: Sequence[str], source: str) -> int:
             raise InputError(f"{source} has {len(found)} columns named {wanted!r}. Rename them.")
         if found:
             return found[0]
-    raise InputError(f"{source} has no column {wanted!r}. {suggestions(wanted, names[:50])}")
+    raise InputError(f"{source} has no {noun} {wanted!r}. {suggestions(wanted, names[:50])}")

@@ -109,11 +109,16 @@ class Rule:
             f"Runs {'below' if self.below else 'above'} {level}, at least "
             f"{self.value('separation')} days apart"
         )
+        measured = (
+            "the volume is the deficit below that threshold, and the peak the largest shortfall"
+            if self.below
+            else "the volume is only the excess over that threshold"
+        )
         yearly = "Each year's largest flow"
         what = {
             "window": f"{yearly} and {window}",
             "hydrograph": f"{yearly} and the volume between the bends of the cumulative hydrograph",
-            "threshold": runs,
+            "threshold": f"{runs}; {measured}",
             "paired": f"{runs if self.has_level else yearly} in the first series and the largest "
             f"value within {self.value('lag')} days in the second, each with {window}",
         }[self.kind]

@@ -204,8 +204,11 @@ def _flows(grid: Grid, column: int, values: Array, reading: Reading) -> tuple[Ar
     unit = unit or reading.input_unit
     if reading.unit is not None:
         if (change := conversion(unit, reading.unit)) is None:
-            why = f"is in {unit}" if unit else f"states no unit (give {option('input_unit')})"
-            raise InputError(f"{grid.source} {why}, so it cannot be converted to {reading.unit}.")
+            why = f"is in {unit}" if unit else "states no unit"
+            remedy = "Convert it yourself" if unit else f"Give {option('input_unit')}"
+            raise InputError(
+                f"{grid.source} {why}, so it cannot be converted to {reading.unit}. {remedy}."
+            )
         values, unit = values * change[0], change[1]
     return values, unit
 

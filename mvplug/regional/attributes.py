@@ -132,11 +132,13 @@ class Attributes:
         return Target(site, values)
 
 
-def read_catchments(given: Any, what: str, *, named: bool = False) -> Catchments:
+def read_catchments(
+    given: Any, what: str, *, named: bool = False, reading: Reading | None = None
+) -> Catchments:
     """From a path, a DataFrame, one site's {attribute: value}, or {site: {attribute: value}}."""
     if isinstance(given, Catchments):
         return given
-    table = _as_frame(given, what)
+    table = _as_frame(given, what, reading or Reading())
     headings = [str(name) for name in table.columns]
     if len(set(headings)) < len(headings):
         raise InputError(f"The {what} has two columns of one name. Rename one.")
@@ -171,9 +173,9 @@ def read_catchments(given: Any, what: str, *, named: bool = False) -> Catchments
     )
 
 
-def _as_frame(given: Any, what: str) -> Any:
+def _as_frame(given: Any, what: str, reading: Reading) -> Any:
     if isinstance(given, str | os.PathLike):
-        return _read_file(given)
+        return _read_file(given, reading)
     if hasattr(given, "columns"):
         return given
     if isinstance(given, Mapping) and all(isinstance(row, Mapping) for row in given.values()):
@@ -184,16 +186,16 @@ def _as_frame(given: Any, what: str) -> Any:
     raise InputError(f"The {what} must be a path, a DataFrame or a mapping, not {given!r}.")
 
 
-def _read_file(path: str | os.PathLike[str]) -> Any:
+def _read_file(path: str | os.PathLike[str], reading: Reading) -> Any:
     """Unlike in a table of events, a word among numbers is no error: it is reported as a gap."""
-    grids = [grid for source in sources_of(path) for grid in source.read(Reading())[0]]
+    grids = [grid for source in sources_of(path) for grid in source.read(reading)[0]]
     if len(grids) != 1:
         raise InputError(f"{path} holds {len(grids)} tables. Give one table of attributes.")
     grid, columns = grids[0], []
     for j, name in enumerate(grid.names):
         cells = np.array(grid.texts(j), dtype=object)
         if role(name) not in ("site", "label"):
-            numbers, words = parse_numbers(grid, j, Reading())
+            numbers, words = parse_numbers(grid, j, reading)
             cells[~words] = numbers[~words]
         columns.append(cells)
     table = frame(np.column_stack(columns), columns=grid.names)

@@ -97,7 +97,7 @@ def _as_blocks(blocks: Iterable[Block]) -> tuple[Block, ...]:
 
 @attrs.frozen
 class Section:
-    """A titled run of blocks. A `bulky` one comes early in a terminal, and scrolls on a screen."""
+    """A titled run of blocks. A `bulky` one never stands between the answer and the warnings."""
 
     title: str
     blocks: tuple[Block, ...] = attrs.field(converter=_as_blocks)

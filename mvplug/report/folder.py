@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mvplug._base.errors import InputError, warn
+from mvplug.records.documents import MANIFEST, report_files
 
 Location = str | os.PathLike[str]
 
-MANIFEST = ".mvplug-files.json"  # the names that the last run wrote, and the next may replace
 _FIXED_NAMES = ("report.html", "results.json", "model.json")
 
 
@@ -85,10 +85,7 @@ def _ours(path: Path, inputs: Iterable[Location]) -> list[str]:
     """The last run's files that are still there, with the manifest last."""
     if not (path / MANIFEST).is_file():
         return []
-    try:
-        names = set(json.loads((path / MANIFEST).read_bytes())) - {MANIFEST}
-    except (ValueError, TypeError):
-        names = set()
+    names = report_files(path)
     spared = set(map(os.path.realpath, inputs))
     files = [file for file in sorted(path.iterdir()) if file.name in names and file.is_file()]
     return [file.name for file in files if os.path.realpath(file) not in spared] + [MANIFEST]

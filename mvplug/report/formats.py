@@ -36,7 +36,11 @@ def _cell(value: Any) -> Any:
         return value.isoformat().removesuffix("T00:00:00")
     if hasattr(value, "tolist"):
         return _cell(value.tolist())
-    text = str(value)
+    return inert(str(value))
+
+
+def inert(text: str) -> str:
+    """Text that a spreadsheet will show, and not run."""
     runs = text.lstrip().startswith(_FORMULA_MARKS) or text.startswith(("\t", "\r"))
     return f"'{text}" if runs else text
 

@@ -30,7 +30,8 @@ def region_outline(analysis: RegionAnalysis) -> Outline:
     return Outline(
         f"Regional analysis of {say.counted(len(lengths), 'gauge')}",
         f"{sum(lengths)} events of {names}, {span} at each gauge."
-        + say.unstated_units(data["variables"], data["units"]),
+        + say.unstated_units(data["variables"], data["units"])
+        + say.daily_peaks(analysis.loaded.daily_peaks),
         [section for section in answer if section.blocks],
         analysis.warnings,
         [section for section in evidence(analysis, data) if section.blocks],
@@ -43,6 +44,11 @@ def _events(data: Data, source: str, site: str | None = None) -> list[Data]:
         for event in models.distinct_kinds(data["design_events"], data["options"])
         if event["source"] == source and site in (None, event["site"])
     ]
+
+
+def _alone(data: Data, source: str, site: str) -> list[Data]:
+    found = data["univariate_quantiles"] if len(data["variables"]) > 1 else ()
+    return [row for row in found if row["site"] == site and row["source"] == source]
 
 
 def _notes(events: Sequence[Data], *, named: bool = False) -> Iterator[Block]:
@@ -70,7 +76,7 @@ def _ungauged(data: Data) -> Iterator[Block]:
         yield Heading(target)
         yield Text(f"Index floods from the regression: {indices}.{beyond * bool(found['outside'])}")
         events = _events(data, "ungauged", target)
-        yield models.events_table(events, names, labels)
+        yield models.events_table(events, names, labels, _alone(data, "ungauged", target))
         yield from _notes(events)
         if near := data["influence"].get(target):
             count = len(near["sites"])
@@ -81,7 +87,7 @@ def _ungauged(data: Data) -> Iterator[Block]:
                 f"{near['tried'][str(count)]:.1f})."
             )
             events = _events(data, "influence", target)
-            yield models.events_table(events, names, labels)
+            yield models.events_table(events, names, labels, _alone(data, "influence", target))
             yield from _notes(events)
             yield Text(f"Those gauges: {', '.join(near['sites'])}.", "note")
 
@@ -92,8 +98,7 @@ def _growth(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
         "The design events as multiples of a site's index flood, which is the "
         f"{data['growth']['scale']} of each variable there."
     )
-    alone = data["growth"]["quantiles"] if len(names) > 1 else ()
-    yield models.events_table(events, names, names, alone)
+    yield models.events_table(events, names, names, _alone(data, "growth", "growth"))
     yield from _notes(events)
     yield from models.meanings(data["options"], alone=True)
     yield models.uncertainty(data["uncertainty"], data["design_events"])
@@ -111,7 +116,8 @@ def _gauges(data: Data) -> Iterator[Block]:
     table = models.events_table([], names, say.labels(names, data["units"]))
     rows: list[list[Cell]] = []
     for site, own in groupby(events, lambda event: event["site"]):
-        rows += [[site, *row] for row in models.events_table(list(own), names, names).rows]
+        part = models.events_table(list(own), names, names, _alone(data, "gauge", site))
+        rows += [[site, *row] for row in part.rows]
     yield Text("Each gauge's own index floods, with the growth curves of the whole region.")
     yield Table(["Gauge", *table.headers], rows, f"<{table.align}", keys=table.keys + 1, grouped=2)
     yield from _notes(events, named=True)

@@ -33,6 +33,9 @@ def _gauges(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
         yield Text(analysis.loaded.rule)
     scale, sites = data["growth"]["scale"], data["sites"]
     columns = {"Gauge": sites, "Events": [str(data["n"][site]) for site in sites]}
+    if analysis.loaded.threshold(sites[0]) is not None:
+        label = say.labels(["threshold"], analysis.loaded.units)[0]
+        columns[f"T{label[1:]}"] = [say.number(analysis.loaded.threshold(site)) for site in sites]
     labels = say.labels(data["variables"], data["units"])
     for name, label in zip(data["variables"], labels, strict=True):
         values = (data["index_floods"][site][name] for site in sites)
@@ -61,7 +64,10 @@ def _gauges(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
         yield Heading("Set aside")
         yield Facts(list(data["set_aside"].items()))
     if left_out := _years_left_out(analysis):
-        yield Heading("Years left out")
+        yield Heading(
+            "Years left out" + ", in whole or in part" * ("threshold" in analysis.loaded.table)
+        )
+        yield Text("The reasons are in years_left_out.csv and in the JSON results.", "note")
         yield Facts(left_out)
     if data["flags"]:
         yield Heading("Signs of trend, change or serial correlation")

@@ -19,7 +19,7 @@ def site_outline(analysis: SiteAnalysis) -> Outline:
         Section("Under other acceptable models", _spread(data)),
     ]
     evidence = [
-        Section("The record", [*_record(data), *pictures.record(analysis)]),
+        Section("The record", [*_record(analysis, data), *pictures.record(analysis)]),
         Section("Events that share a return period", pictures.layers(analysis), page_only=True),
         Section("Margins", _margins(analysis, data)),
         Section("Dependence", _dependence(analysis, data)),
@@ -46,7 +46,8 @@ def _summary(analysis: SiteAnalysis, data: Data) -> str:
         data["dropped"]
     )
     events = f"{data['n']} events of {say.listed(_labels(data))}{span}, taken as {rate}."
-    return events + dropped + say.unstated_units(data["variables"], data["units"])
+    units = say.unstated_units(data["variables"], data["units"])
+    return events + dropped + units + say.daily_peaks(analysis.loaded.daily_peaks)
 
 
 def _design_events(data: Data) -> Iterator[Block]:
@@ -69,11 +70,21 @@ def _spread(data: Data) -> Iterator[Block]:
     )
 
 
-def _record(data: Data) -> Iterator[Block]:
+def _record(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
     if data["event_rule"]:
         yield Text(data["event_rule"])
+    table, runs = analysis.loaded.table, data["threshold"] is not None
+    if runs:
+        label = say.labels(["threshold"], analysis.loaded.units)[0]
+        yield Text(f"The {label} is {say.number(data['threshold'])}.")
+    if "paired_site" in table:
+        yield Text(f"The series {analysis.site} leads, paired with {table['paired_site'].iloc[0]}.")
     if left_out := data["years_left_out"]:
-        yield Text(f"{say.counted(len(left_out), 'year')} left out:")
+        yield Text(
+            "Years and runs left out:"
+            if runs
+            else f"{say.counted(len(left_out), 'year')} left out:"
+        )
         yield Bullets([f"{item['year']}: {item['reason']}" for item in left_out])
     if largest := data["largest_event"]:
         yield from _largest(largest, data["variables"])

@@ -96,6 +96,11 @@ def unstated_units(names: Sequence[str], units: Mapping[str, str]) -> str:
     return f" The input states no units{which}."
 
 
+def daily_peaks(daily: bool) -> str:
+    """A sentence to append where a peak could be taken for the instantaneous one."""
+    return " Peaks are daily values; instantaneous peaks are higher." * daily
+
+
 def listed(items: Iterable[str]) -> str:
     """a, b and c."""
     *first, last = [*items] or [""]

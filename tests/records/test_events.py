@@ -25,6 +25,7 @@ def steady(first, last, flow=1.0, freq="D", **changes):
     ("region", "days", "season"),
     [("saguenay", 30, "03-01:07-31"), ("us_northeast", 7, "10-01:09-30")],
 )
+@pytest.mark.filterwarnings("ignore:.*largest floods are among those left out")
 def test_the_reference_events_exactly(region, days, season):
     expected = pd.read_csv(real_data(f"{region}/events.csv"), dtype={"site": str})
     found = mv.extract_events(real_data(f"{region}/daily"), days=days, season=season).to_frame()
@@ -84,6 +85,7 @@ def test_every_year_asked_for_is_an_event_or_an_exclusion():
 @pytest.mark.parametrize(
     ("season", "peaks"), [("12-01:02-29", [5, 1]), ("03-01:02-28", [5, 1]), ("02-29:03-31", [5, 7])]
 )
+@pytest.mark.filterwarnings("ignore:.*largest floods are among those left out")
 def test_leap_days(season, peaks):
     flows = steady("2003-03-01", "2005-03-31", at={"2004-02-29": 5, "2005-03-01": 7})
     assert list(mv.extract_events(flows, season=season).to_frame()["peak"])[-2:] == peaks

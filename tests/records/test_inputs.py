@@ -42,7 +42,12 @@ def test_rate_and_units_survive_the_csv(write):
     for source in (write(result.stdout, "events.csv"), plain):
         found = load_events(source)
         assert (found.kind, found.columns) == ("events", ("peak", "volume"))
-        assert found.units == {"peak": "m3/s", "volume": "m3/s*day", "duration": "days"}
+        assert found.units == {
+            "peak": "m3/s",
+            "volume": "m3/s*day",
+            "duration": "days",
+            "threshold": "m3/s",
+        }
         for site, count in plain["site"].value_counts().items():
             assert found.at(site).attrs["interarrival"] == pytest.approx(12 / count)
             assert found.interarrival[site] == pytest.approx(12 / count)

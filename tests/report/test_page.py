@@ -80,8 +80,14 @@ def assert_rows_show(rows, events):
         ("site", ["Design events"], ["The record", "Margins", "Dependence"]),
         (
             "region",
-            ["Verdict", "Design events at ungauged sites", "Design events at the gauges"],
-            ["The gauges", "Homogeneity", "Margins", "Index floods from catchment attributes"],
+            ["Verdict", "Design events at ungauged sites", "Growth factors"],
+            [
+                "Design events at the gauges",
+                "The gauges",
+                "Homogeneity",
+                "Margins",
+                "Index floods from catchment attributes",
+            ],
         ),
     ],
 )
@@ -94,6 +100,18 @@ def test_answer_then_warnings_then_evidence_then_repetition(folder_of, name, ans
     assert warnings
     assert [text for text in warnings if text not in page.text["Warnings"]] == []
     assert "before using these values" in page.text[""]
+
+
+def test_every_site_of_a_region_has_each_variable_alone(folder_of):
+    page, region = Page(folder_of("region")), analyses.region()
+    (target,) = region.predictions.values()
+    (row,) = [r for r in page.rows["Design events at ungauged sites"] if "Each alone" in r]
+    laws = region.fit.growth.margins.values()
+    growth = [law.loc - law.scale * np.log(-np.log(0.99)) for law in laws]
+    value, low, high = np.array([re.findall(r"[\d.]+", cell) for cell in row[-2:]], float).T
+    assert_allclose(value, target.index * growth, rtol=5e-4)
+    assert (low < value).all() and (value < high).all()
+    assert sum("Each alone" in r for r in page.rows["Design events at the gauges"]) == 12
 
 
 @pytest.mark.parametrize("name", REPORTS)
