@@ -6,6 +6,8 @@ from cpython.pycapsule cimport PyCapsule_CheckExact, PyCapsule_GetName, PyCapsul
 from libc.math cimport NAN
 from libc.string cimport memcmp
 
+from mvplug._core.arrays import doubles
+
 SIGNATURE = "int (size_t, size_t, int, const double *, const double *, const double *, double *)"
 
 
@@ -31,10 +33,10 @@ cdef class Kernel:
 
         With `ubar` None the kernel gets 1 - u. Both are kept above 0.
         """
-        cdef const double[:, ::1] sets = np.ascontiguousarray(params, dtype=float)
-        cdef const double[:, :, :] low = np.asarray(u, dtype=float)
+        cdef const double[:, ::1] sets = doubles(params, "C")
+        cdef const double[:, :, :] low = doubles(u)
         cdef bint paired = ubar is not None
-        cdef const double[:, :, :] high = np.asarray(ubar, dtype=float) if paired else low
+        cdef const double[:, :, :] high = doubles(ubar) if paired else low
         cdef Py_ssize_t inputs = low.shape[0], rows = low.shape[1], n = low.shape[2]
         if high.shape[0] != inputs or high.shape[1] != rows or high.shape[2] != n:
             raise ValueError("u and ubar must have one shape")

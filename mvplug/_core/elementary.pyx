@@ -6,6 +6,8 @@ from libc.math cimport fabs, pow
 
 from mvplug._core.simd cimport simd_init, vexp, vexpm1, vlog, vlog1p
 
+from mvplug._core.arrays import doubles
+
 VECTORISED = bool(simd_init())
 
 cdef enum:
@@ -15,7 +17,7 @@ ctypedef void (*ArrayFunction)(size_t, const double *, double *) noexcept nogil
 
 
 cdef object apply(ArrayFunction function, x):
-    values = np.asarray(x, dtype=float, order="C")
+    values = doubles(x, "C")
     result = np.empty(values.shape)
     cdef const double[::1] source = values.reshape(-1)
     cdef double[::1] target = result.reshape(-1)
@@ -44,7 +46,7 @@ def log1p(x):
 cdef tuple flat_pair(a, b):
     shape = np.broadcast_shapes(np.shape(a), np.shape(b))
     both = [x if np.shape(x) == shape else np.broadcast_to(x, shape) for x in (a, b)]
-    return *[np.asarray(x, dtype=float, order="C").reshape(-1) for x in both], np.empty(shape)
+    return *[doubles(x, "C").reshape(-1) for x in both], np.empty(shape)
 
 
 def power(a, b):

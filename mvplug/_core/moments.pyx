@@ -13,6 +13,8 @@ from mvplug._core.kappa cimport KappaTable, kappa_quantiles
 from mvplug._core.simd cimport mean, simd_init, three_sums, vlog
 from mvplug._core.spans cimport Ranker
 
+from mvplug._core.arrays import doubles
+
 simd_init()
 
 kappa_table = lru_cache(maxsize=32)(KappaTable)
@@ -118,7 +120,7 @@ cdef inline double one_sum(
 
 def lcomoment_sums(data, Py_ssize_t order):
     """Records (..., n, d) to (..., order, d, d)."""
-    array = np.asarray(data, dtype=float)
+    array = doubles(data)
     if array.ndim < 2:
         raise ValueError("expected data of shape (..., n, d)")
     *batch, n, dim = array.shape
@@ -131,7 +133,7 @@ def region_sums(values, lengths, Py_ssize_t order, kappa=None):
 
     With `kappa` (d, 4), the values are probabilities and first pass through those margins.
     """
-    cdef const double[:, :, ::1] source = np.ascontiguousarray(values, dtype=float)
+    cdef const double[:, :, ::1] source = doubles(values, "C")
     cdef Sites sites = Sites(lengths, order)
     cdef Py_ssize_t dim = source.shape[0], total = sites.total, region, site, i
     if source.shape[2] != total:
@@ -162,7 +164,7 @@ def univariate_region_sums(uniforms, lengths, Py_ssize_t order, kappa):
     The records are drawn already in order: log U(r) is the sum of log(V_j) / j over j >= r
     (Rényi 1953). The result has shape (regions, sites, order, 1, 1).
     """
-    cdef const double[:, ::1] source = np.ascontiguousarray(uniforms, dtype=float)
+    cdef const double[:, ::1] source = doubles(uniforms, "C")
     cdef Sites sites = Sites(lengths, order)
     cdef Py_ssize_t total = sites.total, region, site, r, first
     if source.shape[1] != total:
@@ -192,7 +194,7 @@ def univariate_region_sums(uniforms, lengths, Py_ssize_t order, kappa):
 
 
 cdef object as_kappas(kappa, Py_ssize_t dim):
-    array = np.ascontiguousarray(kappa, dtype=float)
+    array = doubles(kappa, "C")
     if array.shape != (dim, 4):
         raise ValueError("kappa needs loc, scale, k and h for each variable")
     return array

@@ -10,9 +10,11 @@ from libc.string cimport memcpy, memset
 
 from mvplug._core.spans cimport Ranker
 
+from mvplug._core.arrays import doubles
+
 
 cdef object as_rows(x):
-    array = np.asarray(x, dtype=float)
+    array = doubles(x)
     if array.ndim == 0:
         raise ValueError("expected at least one axis")
     rows = array.reshape(math.prod(array.shape[: array.ndim - 1]), array.shape[array.ndim - 1])

@@ -6,6 +6,8 @@ from libc.math cimport INFINITY, fabs, isfinite, isnan
 
 from mvplug._core.root cimport Root, advance_root, start_root
 
+from mvplug._core.arrays import doubles
+
 
 cdef object flat(values, shape):
     array = np.empty(shape)
@@ -100,7 +102,7 @@ def refine_peaks(function, points, values, double xtol):
     `function(rows, x)` gives the values of the unfinished searches `rows` at `x`. The best point
     may equal a limit. Returns the positions and the values.
     """
-    cdef const double[:, :] x = np.asarray(points, dtype=float), f = np.asarray(values, dtype=float)
+    cdef const double[:, :] x = doubles(points), f = doubles(values)
     if x.shape[0] != 3 or f.shape[0] != 3 or x.shape[1] != f.shape[1] or not xtol > 0:
         raise ValueError("expected three points and three values for each search")
     cdef Py_ssize_t i, k, kept, n = x.shape[1], waiting = n

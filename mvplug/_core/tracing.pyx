@@ -16,6 +16,7 @@ from mvplug._core.capsules cimport BLOCK, Kernel
 from mvplug._core.root cimport Root, advance_root, start_root
 from mvplug._core.simd cimport simd_init, vexp, vexpm1, vlog, vlog1p
 
+from mvplug._core.arrays import doubles
 from mvplug._core.capsules import KernelError
 
 simd_init()
@@ -40,11 +41,11 @@ cdef class Tracer:
     cdef double tolerance, reach
 
     def __cinit__(self, depths, directions, floors, caps, bint complement, double tolerance):
-        self.directions = np.asarray(directions, dtype=float)
+        self.directions = doubles(directions)
         shape = np.shape(directions)
         self.floors, self.caps = filled(floors, shape), filled(caps, shape)
         self.reach = 45 if np.isfinite(caps).any() else 1e-9
-        self.depths = np.ascontiguousarray(depths, dtype=float)
+        self.depths = doubles(depths, "C")
         if self.depths.shape[0] != shape[1] or shape[0] < 1:
             raise ValueError("expected directions (d, sets, n) and one depth for each set")
         self.dim, self.n, self.complement, self.tolerance = shape[0], shape[2], complement, tolerance
@@ -159,7 +160,7 @@ def trace_compiled(Kernel kernel not None, params, int above, depths, directions
     the event is an exceedance.
     """
     cdef Tracer tracer = Tracer(depths, directions, floors, caps, complement, tolerance)
-    cdef const double[:, ::1] sets = np.ascontiguousarray(params, dtype=float)
+    cdef const double[:, ::1] sets = doubles(params, "C")
     if tracer.dim != 2 or sets.shape[0] not in (1, tracer.depths.shape[0]):
         raise ValueError("expected two variables, and parameters for one set or for each")
     cdef double a[2 * BLOCK]

@@ -6,6 +6,7 @@ import pytest
 import mvplug as mv
 from mvplug._core import capsules, elementary, moments, ranking, solvers, tracing
 from mvplug.builtin.copulas import _clayton, _frank, _gumbel, _orthants
+from mvplug.builtin.margins import _gev
 
 KERNEL = capsules.Kernel(_gumbel.CAPSULES["probability"])
 KAPPA = [1, 0.3, -0.1, 0.2]
@@ -20,6 +21,7 @@ FUNCTIONS = {
     "dominated": ranking.count_dominated,
     "lcomoments": lambda x: moments.lcomoment_sums(x.T, 4),
     "region": lambda x: moments.region_sums(x[:, None], [x.shape[1]], 3),
+    "gev": lambda x: _gev.maximise_likelihood(x, False),
     "solve": lambda x: solvers.solve(lambda z: z - x, -1, 999, x[::-1]),
 }
 OF_PROBABILITIES = {
@@ -75,6 +77,9 @@ def test_empty_input_gives_nothing_or_an_error(name):
     function, empty = (FUNCTIONS | OF_PROBABILITIES)[name], np.empty((2, 0))
     if "region" in name or name == "lcomoments":
         with pytest.raises(ValueError, match="at least as many values"):
+            function(empty)
+    elif name == "gev":
+        with pytest.raises(ValueError, match="at least"):
             function(empty)
     elif name == "tau":
         assert np.isnan(function(empty))

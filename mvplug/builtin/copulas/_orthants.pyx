@@ -14,6 +14,8 @@ from libc.math cimport INFINITY, M_PI, M_SQRT1_2, atanh, ceil, erfc, exp, expm1,
 
 from mvplug._core.simd cimport simd_init, vexp, vlog1p
 
+from mvplug._core.arrays import doubles
+
 cdef enum:
     NODES = 16
     MOST = 8
@@ -206,9 +208,9 @@ cdef double orthant(int dim, const double *h, const double *r, Law *law) noexcep
 
 def orthant_probabilities(limits, correlations, nu, members):
     """P(X <= limits[:, m]) under the law members[m] of correlations (B, d, d) and nu (B,)."""
-    cdef const double[:, :] h = np.asarray(limits, dtype=float)
-    cdef const double[:, :, :] r = np.asarray(correlations, dtype=float)
-    cdef const double[:] degrees = np.asarray(nu, dtype=float)
+    cdef const double[:, :] h = doubles(limits)
+    cdef const double[:, :, :] r = doubles(correlations)
+    cdef const double[:] degrees = doubles(nu)
     cdef const Py_ssize_t[:] member = np.asarray(members, dtype=np.intp)
     cdef int dim = h.shape[0], i, j, count
     if dim > MOST or not dim == r.shape[1] == r.shape[2] or degrees.shape[0] != r.shape[0]:

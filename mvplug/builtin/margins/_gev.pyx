@@ -10,6 +10,8 @@ from libc.math cimport INFINITY, M_LN2, NAN, exp, expm1, fabs, isfinite, log, tg
 
 from mvplug._core.simd cimport simd_init, vexp, vlog1p
 
+from mvplug._core.arrays import doubles
+
 simd_init()
 
 # The likelihood has no maximum for k >= 1, nor, with ties at the bottom, for very negative k.
@@ -172,7 +174,7 @@ def maximise_likelihood(samples, bint with_prior):
 
     `with_prior` adds the log of (0.5 + k)^5 (0.5 - k)^8 (Martins and Stedinger 2000).
     """
-    cdef const double[:, ::1] x = np.ascontiguousarray(samples, dtype=float)
+    cdef const double[:, ::1] x = doubles(samples, "C")
     cdef Py_ssize_t row, n = x.shape[1]
     if n < 3:
         raise ValueError("expected at least three values in each sample")
