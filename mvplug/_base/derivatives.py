@@ -36,7 +36,8 @@ def derivatives(
 
 
 def _difference(function: Callable[[Any], Any], x: Array, directions: Sequence[Any]) -> Array:
-    room = np.minimum(0.04 * np.minimum(x, 1 - x), 0.002)
+    with np.errstate(divide="ignore"):  # powers of two, so that the points near 1 are exact
+        room = 2 ** np.round(np.log2(np.minimum(0.04 * np.minimum(x, 1 - x), 0.002)))
 
     def along(point: Array, remaining: Sequence[Any]) -> Array:
         if not remaining:
@@ -49,4 +50,9 @@ def _difference(function: Callable[[Any], Any], x: Array, directions: Sequence[A
         )
         return total / (step.sum(axis=-1) if np.ndim(remaining[0]) else step)
 
-    return along(x, directions)
+    found = along(x, directions)
+    noise = 2e-16 * np.abs(along(x, []))
+    for direction in directions:
+        noise = 2 * noise / ((room * direction).sum(axis=-1) if np.ndim(direction) else room)
+    # Rounding alone can give a density or a curvature either sign.
+    return np.where(np.abs(found) < noise, 0.0, found) if len(directions) > 1 else found

@@ -16,7 +16,6 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _SLOPES: dict[str, Callable[[Any, Any], Any]] = {
     "negative": lambda x, y: -1.0,
     "positive": lambda x, y: 1.0,
-    "absolute": lambda x, y: np.sign(x),
     "square": lambda x, y: 2 * x,
     "sqrt": lambda x, y: 0.5 / y,
     "cbrt": lambda x, y: y / (3 * x),
@@ -92,9 +91,10 @@ class Dual(NDArrayOperatorsMixin):
         if method != "__call__" or options:
             return NotImplemented
         if name in ("maximum", "minimum"):
-            # On a tie they pick different arguments, so together they still make a smooth formula.
             a, b = inputs if name == "maximum" else inputs[::-1]
-            return np.where(inputs[0] >= inputs[1], a, b)
+            return np.where(_is_larger(*inputs), a, b)
+        if name in ("absolute", "fabs"):
+            return np.where(_is_larger(self, 0.0), self, -self)
         values = [value_of(x) for x in inputs]
         y = _value(ufunc, values)
         if name in _STEPS:
@@ -144,6 +144,21 @@ class Dual(NDArrayOperatorsMixin):
     def clip(self, low: Any, high: Any) -> Any:
         raised = self if low is None else np.maximum(self, low)
         return raised if high is None else np.minimum(raised, high)
+
+
+def _is_larger(a: Any, b: Any) -> Any:
+    """a >= b. Ties are judged a hair's breadth along the directions of the derivatives, so that
+    every maximum, minimum and absolute value in a formula takes the same side of its kink.
+    """
+    larger, tied = np.greater_equal(a, b), np.equal(a, b)
+    return np.where(tied, _leading_sign(a - b) >= 0, larger) if np.any(tied) else larger
+
+
+def _leading_sign(x: Any) -> Any:
+    if not isinstance(x, Dual):
+        return np.sign(x)
+    sign = _leading_sign(x.value)
+    return np.where(sign == 0, _leading_sign(x.slope), sign)
 
 
 def _value(ufunc: Any, values: list[Any]) -> Any:

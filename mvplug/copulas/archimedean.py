@@ -21,6 +21,7 @@ from mvplug._core.elementary import exp, log, logaddexp
 from mvplug._core.solvers import solve
 from mvplug.copulas import derived
 from mvplug.copulas.base import Copula
+from mvplug.copulas.generators import cancels, generator_values
 from mvplug.copulas.unit import BELOW_ONE, Unit, subsets
 
 _SLOPE = "generator or its slope (it must be positive and decreasing)"
@@ -70,12 +71,12 @@ class Archimedean(Copula):
             raise PluginError(f"the copula {cls.name!r} needs a method generator(self, t)")
 
     def _log_generator(self, t: Unit) -> Array:
-        u = np.asarray(t.u)
-        return evaluate(self, "generator", lambda m, x: log(m.generator(x) + 0.0), u, shape=u.shape)
+        values = generator_values(self, np.asarray(t.u))
+        return evaluate(self, "generator", lambda m, x: log(x), values, shape=values.shape)
 
     def _invert(self, log_s: Array, near: Unit) -> Unit:
         """ψ(s), which is expected to lie `near` this value."""
-        if type(self).inverse_generator is Archimedean.inverse_generator:
+        if type(self).inverse_generator is Archimedean.inverse_generator or cancels(self):
             return self._solve_generator(log_s, near)
         s = exp(log_s)
         t = evaluate(
@@ -113,7 +114,7 @@ class Archimedean(Copula):
 
     def _with_first_derivative(self, t: Unit) -> tuple[Array, Array]:
         """log φ(t) and log |ψ'| there, from one pass through an author's formula."""
-        if self._in_log_scale() or not ((t.u > 0) & (t.u < 1)).all():
+        if self._in_log_scale() or cancels(self) or not ((t.u > 0) & (t.u < 1)).all():
             log_s = self._log_generator(t)
             return log_s, self._log_derivatives([1], t, log_s)[0]
 
@@ -128,7 +129,17 @@ class Archimedean(Copula):
         """log φ of each variable, the log of their sum, and C."""
         logs = self._log_generator(point)
         log_sum = reduce(logaddexp, logs)
-        return logs, log_sum, self._invert(log_sum, _smallest(point))
+        return logs, log_sum, self._inverse_of_sum(log_sum, _smallest(point))
+
+    def _inverse_of_sum(self, log_sum: Array, smallest: Unit) -> Unit:
+        joined = self._invert(log_sum, smallest)
+        lost = np.isinf(log_sum) & (np.minimum(smallest.u, smallest.ubar) > 1e-12)
+        if self._in_log_scale() or not lost.any():
+            return joined
+        self._checked(np.where(lost, np.nan, 0.0))
+        # Searches and integrals go on, with the limit that so strong a dependence is close to.
+        u, ubar = np.where(lost, [smallest.u, smallest.ubar], [joined.u, joined.ubar])
+        return Unit(u, ubar)
 
     def _derive_probability(self, point: Unit, above: int) -> Array:
         with np.errstate(all="ignore"):
@@ -138,7 +149,8 @@ class Archimedean(Copula):
             for part, sign in subsets(above):
                 kept = [i for i in range(self.dim) if not (above ^ part) >> i & 1]
                 if len(kept) > 1:
-                    term = self._invert(reduce(logaddexp, logs[kept]), _smallest(point[kept]))
+                    total = reduce(logaddexp, logs[kept])
+                    term = self._inverse_of_sum(total, _smallest(point[kept]))
                 else:
                     term = point[kept[0]] if kept else Unit(np.ones(point.shape))
                 terms.append((sign, term))

@@ -21,6 +21,7 @@ from mvplug.copulas.unit import Unit
 METHODS = ("mpl", "itau", "irho", "pearson")
 _GRID = 9
 _EDGE = 1e-5
+_STRIDE = 0.6
 
 
 class Estimates(NamedTuple):
@@ -173,9 +174,23 @@ def _matching(stack: Any, targets: Array, method: str) -> tuple[Any, Array]:
         )
         slope = (miss(start + (high - low) / 100) - miss(start)) * 100 / (high - low)
         sign = np.where(slope < 0, -1, 1)
+        near, far = _bracket(lambda x: sign * miss(x), start, low, high)
+        ends = np.minimum(near, far), np.maximum(near, far)
         return solve(
-            lambda x: sign * miss(x), low, high, start, slope=abs(slope), ftol=1e-11, xtol=1e-11
+            lambda x: sign * miss(x), *ends, near, slope=abs(slope), ftol=1e-11, xtol=1e-11
         )
 
     z[:, 0] = evaluate_smooth(first_coordinate, np.column_stack([targets, z[:, 1:]]))
     return stack._at(z), _on_edge(z[:, :1], low, high)
+
+
+def _bracket(miss: Any, start: Array, low: float, high: float) -> tuple[Array, Array]:
+    """Walk to the zero of an increasing function: a formula may fail if a leap overshoots it."""
+    step = np.where(miss(start) < 0, _STRIDE, -_STRIDE)
+    near, walking = start, np.ones(len(start), dtype=bool)
+    while True:
+        far = np.clip(near + step, low, high)
+        walking &= (miss(far) * step < 0) & (far > low) & (far < high)
+        if not walking.any():
+            return near, far
+        near = np.where(walking, far, near)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mvplug._base.arrays import Array
+from mvplug._base.errors import PluginError
 from mvplug._base.quadrature import integrate
 from mvplug.copulas.unit import Unit
 
@@ -27,8 +28,14 @@ def rho(copula: "CopulaModel") -> Array:
 
 def corner(copula: "CopulaModel", above: int) -> float:
     """The limit of P(both in the corner) / q, by Aitken's extrapolation; good to about 1e-3."""
-    q = np.array([1e-5, 1e-7, 1e-9])
-    a, b, c = copula._probability(Unit(np.stack([q, q])).oriented(above), above) / q
+
+    def ratios(q: Array) -> Array:
+        return copula._probability(Unit(np.stack([q, q])).oriented(above), above) / q
+
+    try:
+        a, b, c = ratios(np.array([1e-5, 1e-7, 1e-9]))
+    except PluginError:  # a formula overflows there only at strong dependence, which settles early
+        a, b, c = ratios(np.array([1e-2, 10**-2.5, 1e-3]))
     settling = abs(b - a) > 1e-6 and abs(c - b) < abs(b - a)
     return float(np.clip(c - (c - b) ** 2 / (a - 2 * b + c) if settling else c, 0, 1))
 

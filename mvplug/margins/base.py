@@ -173,8 +173,8 @@ class Margin(Family):
 
     def _rescaled(self, factor: Any) -> "Margin":
         """The law of factor * X, for a positive number or an array (B, 1)."""
-        if names := units.scaling_parameters(type(self)):  # type: ignore[arg-type]
-            return self._changed(**{name: getattr(self, name) * factor for name in names})
+        if powers := units.scaling_parameters(type(self)):  # type: ignore[arg-type]
+            return self._changed(**{n: getattr(self, n) * factor**p for n, p in powers.items()})
         from mvplug.margins.wrappers import Rescaled
 
         return Rescaled._unchecked(base=self, factor=1.0)._rescaled(factor)

@@ -1,7 +1,7 @@
 """Finding out, by trial, which parameters of a family carry the units of the data."""
 
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -19,15 +19,19 @@ def example(family: Any) -> Any:
 
 
 @cache
-def scaling_parameters(family: Any) -> tuple[str, ...]:
-    """The parameters that are multiplied by c when the variable is; none if no set does that."""
+def scaling_parameters(family: Any) -> dict[str, int]:
+    """Those that change when the variable is multiplied by c, each with its power of c: 1 for a
+    location or a scale, -1 for a rate. Empty if no set of parameters does that.
+    """
     model = example(family)
     free = [n for n, b in family._bounds().items() if {b.low, b.high} <= {-np.inf, 0, np.inf}]
     for count in range(1, len(free) + 1):
-        for names in combinations(free, count):
-            if _acts_as(model, {name: 1.7 * getattr(model, name) for name in names}, 1.7, 0.0):
-                return names
-    return ()
+        for names, powers in product(combinations(free, count), product((1, -1), repeat=count)):
+            found = dict(zip(names, powers, strict=True))
+            changes = {name: 1.7**power * getattr(model, name) for name, power in found.items()}
+            if _acts_as(model, changes, 1.7, 0.0):
+                return found
+    return {}
 
 
 @cache

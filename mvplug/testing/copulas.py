@@ -9,6 +9,7 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.formulas import guarded
 from mvplug._base.parameters import declared_bounds
+from mvplug.copulas import generators
 from mvplug.copulas.archimedean import Archimedean
 from mvplug.copulas.base import Copula
 from mvplug.copulas.estimators import pseudo_observations
@@ -80,6 +81,8 @@ def _structure(model: Copula) -> None:
     if isinstance(model, Archimedean):
         phi = guarded(model, "generator", lambda: model.generator(t), t.shape)
         in_range = (phi == 0).all() | ~((np.abs(phi) < 1e-290) | (phi > 1e290))
+        if not model._in_log_scale() and generators.cancels(model):
+            in_range &= np.abs(phi) >= generators.SMALL  # smaller ones come from the derivative
         t, phi = t[in_range], phi[in_range]  # strong dependence overflows or underflows the rest
         at_one = guarded(model, "generator", lambda: model.generator(np.ones(1)), (1,))
         agree(at_one, 0, 1e-12, np.ones(1), "generator(1) is {found}. Subtract that to make it 0.")

@@ -178,10 +178,11 @@ def test_a_generator_that_rounds_to_zero_does_not_capture_the_fit(family, twin):
         assert found == pytest.approx(expected, rel=1e-4)
 
 
-def test_a_generator_that_rounds_to_zero_takes_the_blame():
-    joint = mv.Joint(TextbookJoe(12), floods("gumbel").margins)
-    with pytest.raises(mv.PluginError, match=r"textbook-joe copula.*underflows"):
-        joint.design_event(100, kind="or")
+def test_a_generator_that_rounds_to_zero_still_gives_the_design_event():
+    laws = [
+        mv.Joint(c, floods("gumbel").margins) for c in (TextbookJoe(12), mv.copula("joe", theta=12))
+    ]
+    np.testing.assert_allclose(*(law.design_event(100, kind="or").point for law in laws), rtol=1e-6)
 
 
 @pytest.mark.parametrize(
