@@ -1,6 +1,7 @@
 """Margins from names, from SciPy's distributions, and from saved records."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -58,7 +59,9 @@ def to_record(model: Any) -> dict[str, Any]:
                 "Only the named distributions of scipy.stats can be saved. Write this one as a "
                 "subclass of mvplug.Margin, and register it."
             )
-        return {"family": model.distribution.dist.name, "provider": _SCIPY, "params": model.params}
+        # JSON has no infinity, which a truncated law may have for a limit.
+        params = {k: v if math.isfinite(v) else str(v) for k, v in model.params.items()}
+        return {"family": model.distribution.dist.name, "provider": _SCIPY, "params": params}
     provider = provider_of(type(model))
     if provider is None:
         raise InputError(

@@ -74,7 +74,7 @@ def margin_gof(
 
     With u the sorted values of the CDF, D is the largest gap between u and the empirical CDF,
     A² = -n - Σ (2i - 1) (ln u[i] + ln(1 - u[n + 1 - i])) / n, and χ² counts u in equal cells.
-    Values that are tied by rounding to one step are spread over the probability of that step.
+    Values that are tied by rounding are spread over the probability of their step.
     """
     nsim = check_count(nsim, "nsim")
     name, values = as_record(x)

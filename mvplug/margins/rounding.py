@@ -8,11 +8,12 @@ from mvplug._base.chunks import open_uniforms
 from mvplug.margins.base import Margin
 
 _TRIALS = 100
+_MOST_FIGURES = 5
 
 
 @attrs.frozen(eq=False)
 class Ties:
-    """Rounding by no known rule. Merging the same ranks mimics it, conservatively."""
+    """Rounding by no known rule. Merging the same ranks mimics it, unless it is coarse."""
 
     counts: Array
 
@@ -30,14 +31,27 @@ class Ties:
 
 @attrs.frozen
 class Grid:
-    """Rounding to one step."""
+    """Rounding to one step or, where that is coarser, to `figures` significant figures."""
 
     origin: float
     step: float
+    figures: int | None = None
+
+    def steps(self, values: Array) -> Array | float:
+        """The distance from each value to the next larger one in size."""
+        if self.figures is None:
+            return self.step
+        decade = np.floor(np.log10(np.abs(values) + 1e-300) + 1e-12)
+        return np.maximum(self.step, 10.0 ** (decade + 1 - self.figures))
 
     def impose(self, samples: Array) -> Array:
         """Sorted draws (B, n), rounded as the record is."""
-        return self.origin + self.step * np.round((samples - self.origin) / self.step)
+        steps = self.steps(samples)
+        rounded = self.origin + steps * np.round((samples - self.origin) / steps)
+        if self.figures is None:
+            return rounded
+        steps = self.steps(rounded)  # a power of ten is reached from both sides; make them equal
+        return steps * np.round(rounded / steps)
 
     def probabilities(self, model: Margin, samples: Array) -> tuple[Array, Array]:
         """Tied values are spread evenly over the probability of their cell.
@@ -46,22 +60,40 @@ class Grid:
         """
         before, after = _run_position(samples), _run_position(samples[..., ::-1])[..., ::-1]
         share = (before + 0.5) / (before + after + 1)
-        low, high = (model._probabilities(samples + side * self.step) for side in (-0.5, 0.5))
+        edges = (
+            samples + side / 2 * self.steps(samples + 1e-9 * side * np.abs(samples))
+            for side in (-1, 1)
+        )
+        low, high = map(model._probabilities, edges)
         return low[0] + share * (high[0] - low[0]), low[1] + share * (high[1] - low[1])
 
 
 def rounding_of(values: Array, model: Margin) -> Ties | Grid:
-    """A grid if one step accounts for the ties, as it does not for significant figures."""
+    """The coarsest grid on which the values lie, if it accounts for their ties."""
     levels, counts = np.unique(values, return_counts=True)
-    gaps = np.diff(levels)
-    steps = gaps / gaps.min()
-    if len(levels) == len(values) or np.abs(steps - np.round(steps)).max() > 0.01:
+    grid = _coarsest_grid(levels) if len(levels) < len(values) else None
+    if grid is None:
         return Ties(counts)
-    grid = Grid(levels[0], gaps.sum() / np.round(steps).sum())
     # A fixed stream: which rounding applies is a fact about the record, not about the seed.
     draws = np.sort(open_uniforms(np.random.default_rng(0), (_TRIALS, len(values))))
     distinct = 1 + (np.diff(grid.impose(model._ppf(draws))) > 0).sum(axis=1)
     return grid if len(levels) >= distinct.mean() - 2 * distinct.std() - 1 else Ties(counts)
+
+
+def _coarsest_grid(levels: Array) -> Grid | None:
+    def holds(grid: Grid) -> bool:
+        return bool((np.abs(grid.impose(levels) - levels) <= 0.01 * grid.steps(levels)).all())
+
+    gaps = np.diff(levels)
+    steps = gaps / gaps.min()
+    even = np.abs(steps - np.round(steps)).max() <= 0.01
+    step = gaps.sum() / np.round(steps).sum() if even else 0.0
+    decimal = even and abs(np.log10(step) - np.round(np.log10(step))) < 1e-6
+    for figures in range(1, _MOST_FIGURES + 1):
+        grid = Grid(0.0, 10.0 ** np.round(np.log10(step)) if decimal else 1e-300, figures)
+        if holds(grid) and np.max(grid.steps(levels)) > 1.5 * step:
+            return grid
+    return Grid(levels[0], step) if even else None
 
 
 def _run_position(samples: Array) -> Array:

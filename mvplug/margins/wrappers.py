@@ -70,6 +70,10 @@ class ScipyMargin(Margin):
     def support(self) -> tuple[Any, Any]:
         return self.distribution.support()
 
+    def mean(self) -> float:
+        mean = float(self.distribution.mean())
+        return mean if np.isfinite(mean) else Margin.mean(self)
+
     def _has_exact_tails(self) -> bool:
         return False  # many of SciPy's laws take isf(q) as ppf(1 - q)
 

@@ -71,3 +71,12 @@ def test_bad_arguments():
         mv.margin_gof(X, "gev", nsim=0)
     with pytest.raises(mv.InputError, match="not fitted"):
         mv.margin_gof(X, GEV, method="ml")
+
+
+@pytest.mark.parametrize(("loc", "scale", "figures"), [(950, 80, 2), (100, 30, 1), (1, 0.2, 2)])
+def test_significant_figures_cause_no_false_rejections(loc, scale, figures):
+    law, pvalues = mv.margin("gumbel", loc=loc, scale=scale), []
+    for seed in range(60):
+        x = [float(f"{value:.{figures}g}") for value in law.rvs(80, rng=seed)]
+        pvalues.append(list(mv.margin_gof(x, "gumbel", nsim=39, rng=seed + 100).pvalues.values()))
+    assert (np.less_equal(pvalues, 0.05).sum(axis=0) <= stats.binom.ppf(0.999, 60, 0.05)).all()

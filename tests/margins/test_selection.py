@@ -87,3 +87,10 @@ def test_real_records(name):
         assert law.isf(0.1) == pytest.approx(x.quantile(0.9), abs=0.3 * x.std())
         assert len(x) * law.sf(x.max()) > 0.01  # the largest value is no freak
         assert x.quantile(0.95) < law.isf(0.01) < x.max() + x.std()
+
+
+@pytest.mark.parametrize(("skew", "infinite"), [(1.3, False), (1.5, True), (-3, False)])
+def test_log_pearson_knows_when_its_mean_is_infinite(skew, infinite):
+    """Its tail falls as x^(-2 / (scale skew ln 10)), so the limit here is a skew of 1.448."""
+    law = mv.margin("log-pearson3", loc=2, scale=0.6, skew=skew)
+    assert law._has_infinite_mean() == infinite == (law.isf(1e-200) / law.isf(1e-100) > 1e100)

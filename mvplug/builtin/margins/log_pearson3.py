@@ -51,6 +51,9 @@ class LogPearson3(Margin):
         end = np.power(10.0, self.loc - self.scale * (2 / nonzero(self.skew)))
         return np.where(self.skew > 0, end, 0.0), np.where(self.skew < 0, end, np.inf)
 
+    def _has_infinite_mean(self) -> bool:
+        return bool(self.scale * self.skew * np.log(10) >= 2)
+
     def _rescaled(self, factor: Any) -> Margin:
         return self._changed(loc=self.loc + np.log10(factor))
 
