@@ -14,16 +14,17 @@ import mvplug as mv
 
 KINDS = ("or", "and", "kendall")
 CASES = {
-    "Gumbel margins, n = 30": (30, "gumbel", [{}, {}]),
-    "GEV margins (xi 0.2 and 0), n = 50": (50, "gev", [{"xi": 0.2}, {"xi": 0.0}]),
-    "GEV margins (xi 0.37 and -0.15), n = 50": (50, "gev", [{"xi": 0.37}, {"xi": -0.15}]),
+    "Gumbel margins, n = 30": (30, "gumbel", [{}, {}], 2.0),
+    "GEV margins (xi 0.2 and 0), n = 50": (50, "gev", [{"xi": 0.2}, {"xi": 0.0}], 2.0),
+    "GEV margins (xi 0.37 and -0.15), n = 50": (50, "gev", [{"xi": 0.37}, {"xi": -0.15}], 2.0),
+    "Gumbel margins, theta 6, n = 15": (15, "gumbel", [{}, {}], 6.0),
 }
 
 
-def true_law(family, shapes):
+def true_law(family, shapes, theta):
     peak = mv.margin(family, loc=59.35, scale=36.2, **shapes[0])
     volume = mv.margin(family, loc=1720, scale=450, **shapes[1])
-    return mv.Joint(mv.copula("gumbel", theta=2.0), {"peak": peak, "volume": volume})
+    return mv.Joint(mv.copula("gumbel", theta=theta), {"peak": peak, "volume": volume})
 
 
 def holds(interval, truth):
@@ -38,9 +39,11 @@ def band_holds(band, law):
 
 def one_record(case, nsim, seed):
     warnings.simplefilter("ignore", mv.MvplugWarning)
-    n, family, shapes = CASES[case]
-    law, rng = true_law(family, shapes), np.random.default_rng(seed)
+    n, family, shapes, theta = CASES[case]
+    law, rng = true_law(family, shapes, theta), np.random.default_rng(seed)
     events = law.rvs(n, rng=rng)
+    while (np.diff(mv.ranks(events)) == 0).all():  # perfect dependence is refused, not fitted
+        events = law.rvs(n, rng=rng)
     fit = mv.fit_joint(dict(zip(law.names, events.T, strict=True)), family, "gumbel")
     replicates = fit.bootstrap(nsim=nsim, rng=rng)
     found = {
@@ -52,8 +55,8 @@ def one_record(case, nsim, seed):
     found["100-year values"] = holds(
         replicates.quantile_interval(100), law.univariate_quantiles(100)
     )
-    theta = replicates.parameter_interval()
-    found["copula theta"] = [theta.low[-1] <= 2 <= theta.high[-1]]
+    parameters = replicates.parameter_interval()
+    found["copula theta"] = [parameters.low[-1] <= theta <= parameters.high[-1]]
     pointwise, whole = (
         band_holds(replicates.curve_band(100, kind="or", simultaneous=joint, size=15), law)
         for joint in (False, True)

@@ -21,7 +21,7 @@ def distribution(copula: "CopulaModel", level: Unit, above: int) -> Unit:
     if copula.dim == 1:
         return level
     if copula.dim > 2:
-        return Unit.from_logit(simulation.standard(copula, above).logit_cdf(level.logit))
+        return simulation.distribution(copula, level, above)
     everywhere = np.ones(np.shape(level.u), dtype=bool)
     found = _by_quadrature(copula._at_each(everywhere), level.map(np.ravel), above)
     return found.map(lambda side: side.reshape(everywhere.shape))
@@ -81,4 +81,5 @@ def critical_levels(copula: "CopulaModel", p: Unit, above: int) -> Unit:
         return copula._kendall_quantile(p.map(np.atleast_1d), above)
     if copula._kendall_is_exact(above):
         return Unit.from_logit(evaluate_smooth(logit_levels, copula._free(), tolerance=1e-5))
-    return Unit.from_logit(simulation.linearised_levels(copula, above, float(p.logit)))
+    levels = simulation.linearised(copula, above, lambda one: one.logit_ppf(p.logit))
+    return Unit.from_logit(levels[:, 0])

@@ -94,7 +94,7 @@ class Product(Copula):
 
     def _derive_kendall(self, level: Unit, above: int) -> Unit:
         if not self._kendall_is_exact(above):
-            return Unit.from_logit(simulation.standard(self, above).logit_cdf(level.logit))
+            return simulation.distribution(self, level, above)
         parts = [(block, event) for block, _, event in self._parts(above)]
         return _kendall_of_product(sorted(parts, key=lambda part: part[0].dim), level)
 

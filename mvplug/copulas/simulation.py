@@ -5,6 +5,7 @@ into the tails and weighted back, so rare levels are reached. And each batch kee
 histogram of C(U), not its values, so memory does not grow.
 """
 
+from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +27,7 @@ _BATCHES = 16
 _STUDENT_95 = 2.131449545559776  # the 0.975 quantile of Student's t with _BATCHES - 1 degrees
 _EDGES = np.linspace(-40, 40, 4001)  # on the logit scale
 _RATE = 0.3  # of the stretched uniforms' logits: one in 250 lies beyond the rarest level
-_RAREST = 1e-7
+RAREST = 1e-7
 
 
 @attrs.frozen(eq=False)
@@ -67,9 +68,9 @@ class SimulatedKendall:
 
     def logit_ppf(self, z: Any) -> Array:
         """The inverse of `logit_cdf`."""
-        if np.any(np.abs(z) > -np.log(_RAREST)):
+        if np.any(np.abs(z) > -np.log(RAREST)):
             raise InputError(
-                f"A simulated Kendall function does not reach probabilities below {_RAREST:g}. "
+                f"A simulated Kendall function does not reach probabilities below {RAREST:g}. "
                 "Use a shorter return period, or a copula whose Kendall function is exact."
             )
         return np.interp(z, self._curve(), _EDGES)
@@ -109,19 +110,32 @@ def standard(copula: "CopulaModel", above: int, nsim: int = DEFAULT_SIZE) -> Sim
     return simulate(copula, above, nsim, rng=0)
 
 
-def linearised_levels(stack: "CopulaModel", above: int, order: float) -> Array:
-    """Logit critical levels for a stack, linear in the free coordinates about their median."""
+def linearised(
+    stack: "CopulaModel", above: int, read: Callable[[SimulatedKendall], Array]
+) -> Array:
+    """What `read` gives (B, n) for each member, taken as linear in the free coordinates."""
     z = stack._free()
     centre, (lower, upper) = np.median(z, axis=0), np.quantile(z, [0.1, 0.9], axis=0)
-    levels = np.full(len(z), standard(stack._at(centre), above).logit_ppf(order))
+    values = read(standard(stack._at(centre), above)) + np.zeros((len(z), 1))
     for j in np.flatnonzero(upper > lower):
         ends = [
             stack._at(np.where(np.arange(len(centre)) == j, end, centre)) for end in (lower, upper)
         ]
         # The same uniforms serve both ends, so most of the simulation error cancels in the slope.
-        first, last = (standard(end, above, DEFAULT_SIZE // 8).logit_ppf(order) for end in ends)
-        levels += (last - first) / (upper[j] - lower[j]) * (z[:, j] - centre[j])
-    return levels
+        first, last = (read(standard(end, above, DEFAULT_SIZE // 8)) for end in ends)
+        values += (last - first) / (upper[j] - lower[j]) * (z[:, j, None] - centre[j])
+    return values
+
+
+def distribution(copula: "CopulaModel", level: Unit, above: int) -> Unit:
+    """K(level) for one model or a stack."""
+    if copula._size is None:
+        return Unit.from_logit(standard(copula, above).logit_cdf(level.logit))
+    # Beyond its reach a simulation has only noise, which must not pass for a slope.
+    limit = 1 - np.log(RAREST)
+    return Unit.from_logit(
+        linearised(copula, above, lambda one: np.clip(one.logit_cdf(level.logit), -limit, limit))
+    )
 
 
 def _histogram(copula: "CopulaModel", above: int, rng: np.random.Generator, count: int) -> Array:

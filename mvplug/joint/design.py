@@ -15,7 +15,7 @@ from mvplug._base.frames import frame
 from mvplug._base.labels import kind_label
 from mvplug.joint import kinds
 from mvplug.joint.rays import Rays
-from mvplug.joint.search import Visited, depth_limits, explore
+from mvplug.joint.search import LOG_RATIO, Visited, depth_limits, explore
 from mvplug.registry import catalogue
 from mvplug.registry.criteria import Weight
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _TIE = 1e-9  # relative difference below which two weights count as equal
 _APART = 0.02  # difference in log depth above which two points count as distinct
 _MEMBERS_A_CHUNK = 500
+_FEW_AT_AN_END = 0.025
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -87,6 +88,7 @@ def design_event(
                 if bounds
                 else ", where the search stops. Give bounds, or choose another weight."
             )
+            + _inner_peak(rays, visited)
         )
     score = float(visited.scores[0, column])
     with np.errstate(over="ignore"):
@@ -114,11 +116,17 @@ def design_points(
     members = np.flatnonzero(ok)
     chunks = [members[first : first + size] for first in range(0, len(members), size)]
     jobs = (partial(_best, rays.take(c), function, floors[:, c], caps[:, c]) for c in chunks)
-    points = np.full((len(ok), stack.dim), np.nan)
+    points, at_end = np.full((len(ok), stack.dim), np.nan), 0
     label = f"Design events, {kind_label(kind)}, T = {return_period:g}"
-    for number, found in enumerate(run_jobs(jobs, workers=workers)):
-        points[chunks[number]] = found
+    for number, (found, ends) in enumerate(run_jobs(jobs, workers=workers)):
+        points[chunks[number]], at_end = found, at_end + ends
         report_progress(label, number + 1, len(chunks))
+    if at_end > _FEW_AT_AN_END * len(ok):
+        warn(
+            f"In {at_end / len(ok):.0%} of the replicates the {function.name} weight is highest at "
+            f"an end of the {return_period:g}-year {kind_label(kind)} layer, as where a margin's "
+            "density is infinite at its bound. That stretches the interval; bounds prevent it."
+        )
     return _within(points, stack, bounds), np.isfinite(points).all(axis=1)
 
 
@@ -129,11 +137,29 @@ def _layer(joint: "Joint", return_period: float, name: str) -> Rays:
     )
 
 
-def _best(rays: Rays, weight: Weight, floors: Array, caps: Array) -> Array:
+def _best(rays: Rays, weight: Weight, floors: Array, caps: Array) -> tuple[Array, int]:
+    """Each member's event, and how many lie where the search stops."""
     visited = explore(rays, weight, floors, caps, thorough=False)
     columns = _most_central(visited, _highest(visited, weight))
-    points = rays.events(visited.depths[:, np.arange(len(columns)), columns, None])[:, 0]
-    return np.where(np.isfinite(visited.scores.max(axis=1, keepdims=True)), points, np.nan)
+    depths = visited.depths[:, np.arange(len(columns)), columns, None]
+    exists = np.isfinite(visited.scores.max(axis=1, keepdims=True))
+    at_end = exists & (np.ptp(np.log(depths), axis=0) > LOG_RATIO - 1)
+    return np.where(exists, rays.events(depths)[:, 0], np.nan), int(at_end.sum())
+
+
+def _inner_peak(rays: Rays, visited: Visited) -> str:
+    """Words on the highest peak away from the ends of a curve, if there is one."""
+    scores, joint = visited.scores[0], rays.joint
+    if joint.dim != 2:
+        return ""
+    with np.errstate(invalid="ignore"):
+        rise = scores[1:-1] - np.maximum(scores[:-2], scores[2:])
+    peaks = 1 + np.flatnonzero((rise > _TIE * np.abs(scores[1:-1])) & ~visited.edge[0, 1:-1])
+    if not peaks.size:
+        return ""
+    point = rays.events(visited.depths[..., peaks[scores[peaks].argmax()], None])[0, 0]
+    values = ", ".join(f"{name} = {x:.4g}" for name, x in zip(joint.names, point, strict=True))
+    return f" Its highest peak away from the ends is at {values}."
 
 
 def _highest(visited: Visited, weight: Weight) -> Array:

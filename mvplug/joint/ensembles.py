@@ -9,7 +9,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.chunks import open_uniforms
-from mvplug._base.errors import InputError
+from mvplug._base.errors import InputError, warn
 from mvplug._core.solvers import solve
 from mvplug.copulas.levels import point_at
 from mvplug.joint.kinds import quadrant
@@ -26,9 +26,13 @@ def positions(rays: Rays, shares: Array) -> Array:
     from scipy.interpolate import CubicSpline
 
     t = np.linspace(-_REACH, _REACH, _NODES)
-    mass = CubicSpline(
-        t, _relative(_log_density(rays, rays.along(t[None]))) * np.cosh(t)
-    ).antiderivative()
+    density = _relative(_log_density(rays, rays.along(t[None]))) * np.cosh(t)
+    if abs(density[::2].sum() - density[1::2].sum()) > 2e-3 * density.sum():
+        warn(
+            "The copula's density has a spike on this curve, so the shares of its events are "
+            "rough. They may be wrong by several per cent."
+        )
+    mass = CubicSpline(t, density).antiderivative()
     wanted = shares * mass(_REACH)
     start = np.interp(wanted, mass(t), t)
     return solve(lambda at: mass(at) - wanted, -_REACH, _REACH, start, xtol=1e-12)

@@ -48,7 +48,7 @@ class JointFit(Intervals):
         methods = [selection.fit.method for selection in self.margins.values()]
         copula_method = self.copula.best.method if self.copula else "mpl"
         nsim = check_count(nsim, "nsim", 20)
-        return inverted_bootstrap(self.model, self.n, methods, copula_method, nsim, rng, workers)
+        return inverted_bootstrap(self.model, self.data, methods, copula_method, nsim, rng, workers)
 
     def alternatives(
         self,

@@ -18,9 +18,10 @@ from mvplug._base.chunks import open_uniforms, run_chunks
 from mvplug._base.errors import FitError, warn
 from mvplug._base.formulas import tolerating_nan
 from mvplug._base.systems import solve_systems
+from mvplug._core.ranking import count_below
 from mvplug.copulas import estimators
-from mvplug.copulas.base import Copula
 from mvplug.joint.law import Joint
+from mvplug.joint.mirroring import mirrored_copulas
 from mvplug.joint.replicates import Replicates
 from mvplug.margins.base import Margin
 from mvplug.margins.estimation import fit_stack
@@ -77,19 +78,20 @@ class _Inverter:
 
 def inverted_bootstrap(
     joint: Joint,
-    n: int,
+    data: Array,
     margin_methods: Sequence[str],
     copula_method: str,
     nsim: int,
     rng: Rng,
     workers: int,
 ) -> Replicates:
-    """`nsim` plausible laws for a fit to n events; margins and copula share their draws."""
-    margins = list(joint.margins.values())
+    """`nsim` plausible laws for a fit to `data` (n, d); margins and copula share their draws."""
+    margins, n = list(joint.margins.values()), len(data)
+    ranks = np.sort(estimators.pseudo_observations(data.T))
     inverters = [
         _Inverter.prepare(m, method, n) for m, method in zip(margins, margin_methods, strict=True)
     ]
-    task = partial(_replicates, joint, n, margin_methods, copula_method, inverters)
+    task = partial(_replicates, joint, ranks, margin_methods, copula_method, inverters)
     size = max(1, _VALUES_A_CHUNK // n)
     chunks = run_chunks(task, nsim, size, rng=rng, workers=workers, label="Bootstrap")
     free, ok, *parts = (np.concatenate(arrays) for arrays in zip(*chunks, strict=True))
@@ -118,17 +120,19 @@ def inverted_bootstrap(
 
 def _replicates(
     joint: Joint,
-    n: int,
+    ranks: Array,
     margin_methods: Sequence[str],
     copula_method: str,
     inverters: Sequence[_Inverter | None],
     rng: np.random.Generator,
     count: int,
 ) -> list[Array]:
-    u = joint.copula._draw(rng, (count, n))
+    u = joint.copula._draw(rng, (count, ranks.shape[1]))
     margins = list(joint.margins.values())
     values = np.stack([margin._ppf(own) for margin, own in zip(margins, u, strict=True)])
-    copula, ok, _ = estimators.fit_stack(joint.copula, values, copula_method)
+    # Ties bias a copula's estimators, so each replicate gets those of the record.
+    tied = np.stack([own.take(places) for own, places in zip(ranks, count_below(u), strict=True)])
+    copula, ok, _ = estimators.fit_stack(joint.copula, values, copula_method, tied)
     results = [np.broadcast_to(copula._free(), (count, len(copula._box()[0]))), ok]
     for j, inverter in enumerate(inverters):
         stack, fitted = fit_stack(type(margins[j]), values[j], margin_methods[j])
@@ -139,17 +143,3 @@ def _replicates(
             *(inverter.solve(np.sort(u[j])) if inverter else unsolved),
         ]
     return results
-
-
-def mirrored_copulas(estimate: Copula, refits: Array) -> Copula:
-    """Plausible copulas from refits: freed of their median bias, and in reverse order.
-
-    Ranks make the copula's estimator a step function, which cannot be inverted. The reversal keeps
-    the sign of its correlation with the inverted margins: a replicate that overestimates stands
-    for a truth that is lower.
-    """
-    corrected = refits - 2 * (np.median(refits, axis=0) - estimate._free())
-    order = np.argsort(refits, axis=0, kind="stable")
-    mirrored = np.empty(refits.shape)
-    np.put_along_axis(mirrored, order, np.take_along_axis(corrected, order[::-1], axis=0), axis=0)
-    return estimate._at(np.clip(mirrored, *estimate._box()))

@@ -7,7 +7,8 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.checks import as_numbers, check_choice
-from mvplug._base.errors import InputError
+from mvplug._base.errors import InputError, warn
+from mvplug._base.labels import kind_label
 from mvplug.copulas import kendall, simulation
 from mvplug.copulas.derived import bounded_probability
 from mvplug.copulas.model import CopulaModel
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from mvplug.joint.law import Joint
 
 _LONGEST = 1e12  # events; beyond this a double cannot tell the level from 1
+_ROUGH = 0.02
 
 
 @attrs.frozen
@@ -92,8 +94,25 @@ def chance_of(copula: CopulaModel, point: Unit, kind: Kind) -> Array:
     inside = np.minimum(value.u, value.ubar) > 0
     if kind.ranks_layers and inside.any():
         found = copula._at_each(inside)._kendall(value.pick(inside), above)
-        value.u[inside], value.ubar[inside] = found.u[:, 0], found.ubar[:, 0]
+        chance = (found.u if kind.survival else found.ubar)[:, 0]
+        if not copula._kendall_is_exact(above):
+            if copula._size is None:
+                _check_simulated(copula, value.u[inside], chance, kind)
+            chance = np.where(chance < simulation.RAREST, 0.0, chance)
+        (value.u if kind.survival else value.ubar)[inside] = chance
     return value.u if kind.survival else value.ubar
+
+
+def _check_simulated(copula: CopulaModel, levels: Array, chance: Array, kind: Kind) -> None:
+    subject = f"The {kind_label(kind.name)} return period of this copula is simulated"
+    if chance.min() < simulation.RAREST:
+        raise InputError(
+            f"{subject}, and this event is rarer than the 1 in {1 / simulation.RAREST:,.0f} that "
+            "the simulation reaches. Its OR and AND return periods lie on either side."
+        )
+    error = simulation.standard(copula, kind.above(copula.dim)).cdf(levels).stderr / chance
+    if error.max() > _ROUGH:
+        warn(f"{subject}, with a standard error of up to {error.max():.0%} here.")
 
 
 def _order(joint: "Joint", return_period: float, kind: Kind) -> Unit:

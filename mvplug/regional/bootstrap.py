@@ -15,8 +15,8 @@ from mvplug._base.chunks import as_generator, run_chunks
 from mvplug._base.errors import FitError
 from mvplug._base.formulas import tolerating_nan
 from mvplug._base.frames import frame
-from mvplug.joint.inversion import mirrored_copulas
 from mvplug.joint.law import Joint
+from mvplug.joint.mirroring import mirrored_copulas
 from mvplug.joint.replicates import Replicates
 from mvplug.margins.base import Margin
 from mvplug.margins.estimation import lmoments_needed
