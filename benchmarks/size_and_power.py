@@ -2,8 +2,8 @@
 
 The regions are those of Chebana and Ouarda (2007, section 5): 15 sites of 30 years, Gumbel margins
 and a Gumbel copula, with parameters that rise across the sites over a range of 50%. The region
-`heavy` is homogeneous too, but harder: 10 sites of 10 to 55 years, heavy tails, and a copula that
-the null does not try.
+`heavy` is homogeneous too, but harder: 10 sites of 10 to 55 years, heavy tails and a Student
+copula. In `peak` only that margin differs.
 """
 
 import argparse
@@ -61,7 +61,7 @@ def findings(region, everything, **options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--regions", type=int, default=1500, help="twice as many `homogeneous`")
-    parser.add_argument("--others", type=int, default=400, help="how many also get H and D")
+    parser.add_argument("--others", type=int, default=300, help="how many also get H and D")
     parser.add_argument("--nsim", type=int, default=1000)
     parser.add_argument("--null", default="kappa")
     parser.add_argument("--only", nargs="+", choices=REGIONS, default=REGIONS)
