@@ -11,6 +11,8 @@ CORE = Path("mvplug/_core")
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 # GCC cannot see that a kernel reads only the part of a buffer that it has filled.
 FLAGS += ["-Wno-maybe-uninitialized", "-Wno-unknown-warning-option"]
+if sys.platform == "win32":
+    FLAGS = []
 
 extensions = [
     Extension(
@@ -18,15 +20,19 @@ extensions = [
         [source.as_posix()],
         include_dirs=[CORE.as_posix()],
         depends=[header.as_posix() for header in CORE.glob("*.h")],
-        extra_compile_args=[] if sys.platform == "win32" else FLAGS,
+        extra_compile_args=FLAGS,
     )
     for source in sorted(Path("mvplug").rglob("*.pyx"))
 ]
+# Cython's support for memoryviews is compiled once, where each module would have its own copy.
+SHARED = "mvplug._core.cython_support"
+extensions.append(Extension(SHARED, [], extra_compile_args=FLAGS))
 
 setup(
     ext_modules=cythonize(
         extensions,
         build_dir="build/cython",
+        shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
             "boundscheck": False,
