@@ -11,7 +11,7 @@ from pathlib import Path
 import attrs
 import made_up
 import numpy as np
-from timing import Finding, agree, best, faster, within
+from timing import Finding, agree, best, faster, in_turn, within
 
 import mvplug as mv
 
@@ -40,14 +40,14 @@ SIMULATIONS: dict[str, tuple[Callable[..., object], int, int]] = {
     "Heterogeneity, 1 variable": (partial(_heterogeneity, 1), 20_000, 0),
     "Heterogeneity, 2 variables": (partial(_heterogeneity, 2), 10_000, 0),
     "Sn test": (_sn, 10_000, 0),
-    "Design-event interval": (_interval, 4000, 9 * 8),
+    "Design-event interval": (_interval, 8000, 9 * 8),
 }
 
 
 def threads() -> Iterator[Finding]:
     """By the wall clock, so it needs two idle cores."""
     for name, (simulate, nsim, _) in SIMULATIONS.items():
-        one, two = (best(partial(simulate, nsim, n), clock=time.perf_counter) for n in (1, 2))
+        one, two = in_turn(*(partial(simulate, nsim, n) for n in (1, 2)), clock=time.perf_counter)
         agree(name, two.answer, one.answer)
         yield faster(f"Two threads: {name}, {nsim:,}", "one thread", two, one, 1.7)
 
@@ -106,9 +106,9 @@ def plugin() -> Iterator[Finding]:
         "interval": (lambda family: partial(_interval, 1000, family=family), check_interval),
     }
     for name, (prepare, check) in works.items():
-        compiled = best(prepare(type(mv.copula("mvplug:gumbel", theta=2))))
-        for label, family in (("closed forms", ClosedForms), ("generator only", GeneratorOnly)):
-            plain = best(prepare(family))
+        families = (type(mv.copula("mvplug:gumbel", theta=2)), ClosedForms, GeneratorOnly)
+        compiled, *others = in_turn(*map(prepare, families))
+        for label, plain in zip(("closed forms", "generator only"), others, strict=True):
             check(plain.answer, compiled.answer)
             yield within(f"NumPy Gumbel, {label}: {name}", "compiled Gumbel", plain, compiled, 4)
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_SECONDS_A_MEASUREMENT = 1.5
 _MOST_RUNS = 200
 
 
@@ -32,14 +31,22 @@ class Timed(NamedTuple):
     answer: Any
 
 
-def best(call: Callable[[], Any], runs: int = 5, clock: Any = time.process_time) -> Timed:
+def best(
+    call: Callable[[], Any], runs: int = 5, clock: Any = time.process_time, seconds: float = 1.5
+) -> Timed:
     """The least CPU time of at least `runs` calls, and of many more if they are quick."""
     times: list[float] = []
-    while len(times) < runs or (sum(times) < _SECONDS_A_MEASUREMENT and len(times) < _MOST_RUNS):
+    while len(times) < runs or (sum(times) < seconds and len(times) < _MOST_RUNS):
         start = clock()
         answer = call()
         times.append(clock() - start)
     return Timed(min(times), answer)
+
+
+def in_turn(*calls: Callable[[], Any], clock: Any = time.process_time) -> list[Timed]:
+    """As `best` for each call. They alternate, so that a slow spell of the machine hits all."""
+    rounds = [[best(call, 1, clock, seconds=0.2) for call in calls] for _ in range(7)]
+    return [min(own, key=lambda timed: timed.seconds) for own in zip(*rounds, strict=True)]
 
 
 def faster(work: str, peer: str, ours: Timed, theirs: Timed, goal: float | None = None) -> Finding:

@@ -62,6 +62,26 @@ def chunk_size(values_each: int) -> int:
     return max(1, _VALUES_A_CHUNK // max(1, values_each))
 
 
+def widened(size: int, total: int) -> int:
+    """A chunk size for work in NumPy: threads gain only where each call runs long without the GIL.
+
+    It leaves at least two chunks, and its cap bounds the memory.
+    """
+    return min(max(size, -(-total // 2)), 8 * size)
+
+
+def joined(chunks: Iterable[Sequence[np.ndarray]], total: int) -> list[np.ndarray]:
+    """Each chunk's arrays end to end, with no second copy of the whole."""
+    whole: list[np.ndarray] = []
+    first = 0
+    for parts in chunks:
+        whole = whole or [np.empty((total, *part.shape[1:]), part.dtype) for part in parts]
+        for array, part in zip(whole, parts, strict=True):
+            array[first : first + len(part)] = part
+        first += len(parts[0])
+    return whole
+
+
 def run_chunks(
     task: Callable[[np.random.Generator, int], T],
     total: int,

@@ -143,8 +143,10 @@ def _takes_stacks(
             return False
         # Sizes unlike any dimension, so that a wrong broadcast cannot fit by chance.
         rows = np.linspace(0, stack._size - 1, 11).astype(int)
-        inputs = tuple(a[..., rows[:, None], np.arange(13) % a.shape[-1]] for a in arrays)
         probe, probe_shape = stack._take(rows), (*shape[:-2], 11, 13)
+        if not np.ptp(probe._vectors(), axis=0).any():
+            return False  # equal members would not expose a formula that mixes them up
+        inputs = tuple(a[..., rows[:, None], np.arange(13) % a.shape[-1]] for a in arrays)
         with tolerating_nan():
             expected = _by_member(probe, label, function, inputs, probe_shape)
             try:

@@ -44,9 +44,10 @@ def log1p(x):
 
 
 cdef tuple flat_pair(a, b):
-    shape = np.broadcast_shapes(np.shape(a), np.shape(b))
-    both = [x if np.shape(x) == shape else np.broadcast_to(x, shape) for x in (a, b)]
-    return *[doubles(x, "C").reshape(-1) for x in both], np.empty(shape)
+    a, b = np.asarray(a), np.asarray(b)
+    if a.shape != b.shape:
+        a, b = np.broadcast_arrays(a, b)
+    return doubles(a, "C").reshape(-1), doubles(b, "C").reshape(-1), np.empty(a.shape)
 
 
 def power(a, b):

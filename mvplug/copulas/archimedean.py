@@ -16,12 +16,13 @@ from mvplug._base.arrays import Array
 from mvplug._base.derivatives import derivatives
 from mvplug._base.errors import InputError, PluginError
 from mvplug._base.formulas import evaluate, has_formula, tolerating_nan
+from mvplug._base.optimise import Objective
 from mvplug._base.quadrature import integrate
 from mvplug._core.elementary import exp, log, logaddexp
 from mvplug._core.solvers import solve
 from mvplug.copulas import derived
 from mvplug.copulas.base import Copula
-from mvplug.copulas.generators import cancels, generator_values
+from mvplug.copulas.generators import cancels, log_generator
 from mvplug.copulas.unit import BELOW_ONE, Unit, subsets
 
 _SLOPE = "generator or its slope (it must be positive and decreasing)"
@@ -71,8 +72,7 @@ class Archimedean(Copula):
             raise PluginError(f"the copula {cls.name!r} needs a method generator(self, t)")
 
     def _log_generator(self, t: Unit) -> Array:
-        values = generator_values(self, np.asarray(t.u))
-        return evaluate(self, "generator", lambda m, x: log(x), values, shape=values.shape)
+        return log_generator(self, np.asarray(t.u))
 
     def _invert(self, log_s: Array, near: Unit) -> Unit:
         """ψ(s), which is expected to lie `near` this value."""
@@ -190,7 +190,28 @@ class Archimedean(Copula):
     def _derive_logpdf(self, point: Unit) -> Array:
         point = self._off_boundary(point)
         with np.errstate(all="ignore"):
-            logs, slopes = self._with_first_derivative(point)
+            return self._logpdf_from(point, *self._with_first_derivative(point))
+
+    def _likelihood(self, u: Array) -> Objective:
+        """Ranks take few values, so the generator is differentiated once at each."""
+        if self._in_log_scale() or self._has_density():
+            return Copula._likelihood(self, u)
+        levels = np.unique(u)
+        places = np.searchsorted(levels, u)
+
+        def loglik(rows: Array, z: Array) -> Array:
+            distinct = z[:1] if (z == z[:1]).all() else z
+            at = places[:, rows] + len(levels) * np.arange(len(distinct))[:, None]
+            with np.errstate(all="ignore"):
+                table = Unit(np.tile(levels, (len(distinct), 1)))
+                logs, slopes = self._at(distinct)._with_first_derivative(table)
+            point = Unit(u[:, rows])
+            return self._at(z)._logpdf_from(point, logs.take(at), slopes.take(at)).sum(axis=-1)
+
+        return loglik
+
+    def _logpdf_from(self, point: Unit, logs: Array, slopes: Array) -> Array:
+        with np.errstate(all="ignore"):
             log_sum, slopes = reduce(logaddexp, logs), slopes.sum(axis=0)
             joined = self._invert(log_sum, _smallest(point))
             # A generator rounded to 0 makes C = 1, and a density so large that it would win a fit.

@@ -113,7 +113,9 @@ def _beside_overflow(
     loglik: Objective, z: Array, values: Array, lower: Array, upper: Array
 ) -> Array:
     """Which maxima only mark the place where the likelihood stops being computable."""
-    walled, rows = np.zeros(len(z), dtype=bool), np.flatnonzero(np.isinf(values).any(axis=1))
+    near = np.abs(np.arange(values.shape[1]) - values.argmax(axis=1)[:, None]) <= 2
+    rows = np.flatnonzero((np.isinf(values) & near).any(axis=1))
+    walled = np.zeros(len(z), dtype=bool)
     for step in (-_EDGE, _EDGE) if rows.size else ():
         walled[rows] |= ~np.isfinite(loglik(rows, np.clip(z[rows] + step, lower, upper)))
     return walled

@@ -18,15 +18,15 @@ from mvplug.copulas.unit import BELOW_ONE
 SMALL = 1e-6
 
 
-def generator_values(model: Any, t: Array) -> Array:
-    """The author's φ(t), with relative accuracy."""
-    values = evaluate(model, "generator", lambda m, x: m.generator(x) + 0.0, t, shape=t.shape)
+def log_generator(model: Any, t: Array) -> Array:
+    """The logarithm of the author's φ(t), which keeps its relative accuracy."""
     if not cancels(model):
-        return values
+        return evaluate(model, "generator", lambda m, x: np.log(m.generator(x)), t, shape=t.shape)
+    values = evaluate(model, "generator", lambda m, x: m.generator(x), t, shape=t.shape)
     values, lost = np.array(values), np.asarray(np.abs(values) < SMALL)
     if lost.any():
         values[lost] = _integrated(model._at_each(lost), t[lost][:, None])[:, 0]
-    return values
+    return evaluate(model, "generator", lambda m, x: np.log(x), values, shape=t.shape)
 
 
 def cancels(model: Any) -> bool:

@@ -89,6 +89,12 @@ class CopulaModel(Family):
             return run_kernel(self, "logpdf", point)
         return self._derive_logpdf(point)
 
+    def _has_density(self) -> bool:
+        """Does the family bring its density, as a formula or a kernel?"""
+        return any(has_formula(self, name) for name in ("logpdf", "pdf")) or bool(
+            find_kernel(self, "logpdf")
+        )
+
     def _derive_logpdf(self, point: Unit) -> Array:
         return derived.logpdf(self, point)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.checks import check_number
-from mvplug._base.chunks import report_progress, run_jobs
+from mvplug._base.chunks import report_progress, run_jobs, widened
 from mvplug._base.errors import InputError, warn
 from mvplug._base.frames import frame
 from mvplug._base.labels import kind_label
@@ -112,7 +112,7 @@ def design_points(
     """The design event (B, d) of each member of a stack, and which exist."""
     rays, function = _layer(stack, return_period, kind), catalogue.weight(weight)
     floors, caps, ok = depth_limits(rays, bounds)
-    size = _MEMBERS_A_CHUNK // (stack.dim - 1 or 1) ** 3 or 1
+    size = widened(_MEMBERS_A_CHUNK // (stack.dim - 1 or 1) ** 3 or 1, len(ok))
     members = np.flatnonzero(ok)
     chunks = [members[first : first + size] for first in range(0, len(members), size)]
     jobs = (partial(_best, rays.take(c), function, floors[:, c], caps[:, c]) for c in chunks)

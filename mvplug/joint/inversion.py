@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array, Rng
-from mvplug._base.chunks import open_uniforms, run_chunks
+from mvplug._base.chunks import joined, open_uniforms, run_chunks, widened
 from mvplug._base.errors import FitError, warn
 from mvplug._base.formulas import tolerating_nan
 from mvplug._base.systems import solve_systems
@@ -92,9 +92,9 @@ def inverted_bootstrap(
         _Inverter.prepare(m, method, n) for m, method in zip(margins, margin_methods, strict=True)
     ]
     task = partial(_replicates, joint, ranks, margin_methods, copula_method, inverters)
-    size = max(1, _VALUES_A_CHUNK // n)
+    size = widened(max(1, _VALUES_A_CHUNK // n), nsim)
     chunks = run_chunks(task, nsim, size, rng=rng, workers=workers, label="Bootstrap")
-    free, ok, *parts = (np.concatenate(arrays) for arrays in zip(*chunks, strict=True))
+    free, ok, *parts = joined(chunks, nsim)
 
     chosen, plain = {}, []
     for j, (name, margin) in enumerate(joint.margins.items()):
@@ -110,10 +110,9 @@ def inverted_bootstrap(
         )
     if ok.sum() < min(nsim, 20):
         raise FitError(f"Only {ok.sum()} of {nsim} refits succeeded. Choose simpler margins.")
-    margin_stacks = {name: stack._take(ok) for name, stack in chosen.items()}
-    stack = attrs.evolve(
-        joint, copula=mirrored_copulas(joint.copula, free[ok]), margins=margin_stacks
-    )
+    if not ok.all():
+        chosen, free = {name: stack._take(ok) for name, stack in chosen.items()}, free[ok]
+    stack = attrs.evolve(joint, copula=mirrored_copulas(joint.copula, free), margins=chosen)
     method = "percentile bootstrap" if len(plain) == joint.dim else "inverted bootstrap"
     return Replicates(joint, stack, nsim, nsim - int(ok.sum()), method)
 

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array, Rng
-from mvplug._base.chunks import as_generator, run_chunks
+from mvplug._base.chunks import as_generator, joined, run_chunks
 from mvplug._base.errors import FitError
 from mvplug._base.formulas import tolerating_nan
 from mvplug._base.frames import frame
@@ -106,7 +106,7 @@ def regional_bootstrap(
     task = partial(_replicates, estimator, concurrence, records.lengths, targets)
     size = max(1, _VALUES_A_CHUNK // records.values.size)
     chunks = run_chunks(task, nsim, size, rng=stream, workers=workers, label="Regional bootstrap")
-    ok, free, errors, spreads, *found = (np.concatenate(part) for part in zip(*chunks, strict=True))
+    ok, free, errors, spreads, *found = joined(chunks, nsim)
     _check_survivors(ok, fit)
 
     site_spread, shifts = _site_differences(records, spreads[ok], stream, nsim)

@@ -15,6 +15,7 @@ from click.testing import CliRunner
 
 import mvplug as mv
 from mvplug.cli import main
+from mvplug.copulas import estimators
 
 FILE = Path(__file__).with_name("ten_lines.py")
 LINE = [0.001, 0.02, 0.3, 0.7, 0.98, 0.999]
@@ -196,3 +197,24 @@ def test_transposes_and_other_bases_keep_exact_derivatives(log, exp):
             return exp(-((x**3 + y**3) ** (1 / 3))).T
 
     np.testing.assert_allclose(Gumbel().pdf(GRID), mv.copula("gumbel", theta=3).pdf(GRID), 1e-11)
+
+
+def test_a_formula_that_mixes_up_a_stack_s_members_is_called_one_by_one():
+    """A fit starts with equal members, among which the mistake does not show."""
+
+    @attrs.frozen
+    class Mixing(mv.Archimedean):
+        name = "mixing"
+        theta: float = mv.parameter(lower=1, search=(1, 20))
+
+        def generator(self, t):
+            return (-np.log(t)) ** np.max(self.theta)
+
+    data = mv.copula("gumbel", theta=2).rvs(40, rng=1).round(2)
+    samples = np.stack([data.T, data[:, ::-1].T, np.c_[data[:, 0], np.roll(data[:, 1], 1)].T], 1)
+    found, twin = (
+        estimators.fit_stack(model, samples, "mpl").model.theta
+        for model in (Mixing(theta=2), mv.copula("gumbel", theta=2))
+    )
+    assert np.ptp(twin) > 0.5
+    np.testing.assert_allclose(found, twin, rtol=1e-4)
