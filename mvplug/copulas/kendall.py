@@ -1,5 +1,7 @@
 """The Kendall function of any quadrant of any copula, and its inverse."""
 
+from collections.abc import Hashable
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -78,8 +80,20 @@ def critical_levels(copula: "CopulaModel", p: Unit, above: int) -> Unit:
         return copula._at(z)._kendall_quantile(order, above).logit[:, 0]
 
     if copula._size is None:
-        return copula._kendall_quantile(p.map(np.atleast_1d), above)
+        level = _remembered if isinstance(copula, Hashable) else _critical_level
+        return Unit(*np.array(level(copula, float(p.u), float(p.ubar), above))[:, None])
     if copula._kendall_is_exact(above):
         return Unit.from_logit(evaluate_smooth(logit_levels, copula._free(), tolerance=1e-5))
     levels = simulation.linearised(copula, above, lambda one: one.logit_ppf(p.logit))
     return Unit.from_logit(levels[:, 0])
+
+
+def _critical_level(
+    copula: "CopulaModel", p: float, pbar: float, above: int
+) -> tuple[float, float]:
+    level = copula._kendall_quantile(Unit(np.array([p]), np.array([pbar])), above)
+    return level.u.item(), level.ubar.item()
+
+
+# Every site of a region, and every other margin tried at a site, asks for the same level.
+_remembered = lru_cache(maxsize=256)(_critical_level)

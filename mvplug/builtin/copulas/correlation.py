@@ -1,5 +1,6 @@
 """Correlation matrices as parameters: checked, flattened, and in free coordinates."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from mvplug._base.errors import InputError
 from mvplug._base.parameters import Bounds, bounded_field, check_parameter
 
 BOUNDS = Bounds(-1.0, 1.0, True, True, (-0.99999, 0.99999))
+_above_diagonal = cache(np.triu_indices)
 
 
 def correlation_parameter() -> Any:
@@ -19,14 +21,14 @@ def correlation_parameter() -> Any:
 def to_matrices(pairs: Array, dim: int) -> Array:
     """Entries above the diagonal, row by row (..., d (d - 1) / 2), to matrices (..., d, d)."""
     matrices = np.ones((*pairs.shape[:-1], dim, dim))
-    i, j = np.triu_indices(dim, 1)
+    i, j = _above_diagonal(dim, 1)
     matrices[..., i, j] = matrices[..., j, i] = pairs
     return matrices
 
 
 def to_pairs(matrices: Array) -> Array:
     """The inverse of `to_matrices`."""
-    i, j = np.triu_indices(matrices.shape[-1], 1)
+    i, j = _above_diagonal(matrices.shape[-1], 1)
     return matrices[..., i, j]
 
 

@@ -128,8 +128,8 @@ class Elliptical(Copula):
         found = orthant_probabilities(
             limits.reshape(len(limits), -1),
             matrices.reshape(-1, len(limits), len(limits)),
-            np.broadcast_to(degrees, self._batch).reshape(-1),
-            np.broadcast_to(members, limits.shape[1:]).reshape(-1),
+            np.full(self._batch, degrees, dtype=float).reshape(-1),
+            np.full(limits.shape[1:], members).reshape(-1),
         )
         return found.reshape(limits.shape[1:])
 
