@@ -23,7 +23,7 @@ providers: WeakKeyDictionary[Any, str] = WeakKeyDictionary()  # filled by the re
 
 _running: ContextVar[tuple[tuple[int, str], ...]] = ContextVar("running_formulas", default=())
 _nan_tolerated: ContextVar[bool] = ContextVar("nan_tolerated", default=False)
-_broadcasts: dict[tuple[type, str], bool] = {}
+_broadcasts: dict[tuple[type, str, bool], bool] = {}
 
 
 def wrap_formulas(family: Any) -> None:
@@ -137,15 +137,19 @@ def _takes_stacks(
     arrays: tuple[Array, ...],
     shape: tuple[int, ...],
 ) -> bool:
-    key = (type(stack), label)
+    if _broadcasts.get((type(stack), label, True)):
+        return True
+    if 0 in shape:
+        return False
+    # Equal members cannot expose a formula that mixes members up, so they have their own verdict.
+    vectors = stack._vectors()
+    differs = (vectors != vectors[0]).any(axis=1)
+    key = (type(stack), label, bool(differs.any()))
     if key not in _broadcasts:
-        if 0 in shape:
-            return False
         # Sizes unlike any dimension, so that a wrong broadcast cannot fit by chance.
         rows = np.linspace(0, stack._size - 1, 11).astype(int)
+        rows[1] = differs.argmax()
         probe, probe_shape = stack._take(rows), (*shape[:-2], 11, 13)
-        if not np.ptp(probe._vectors(), axis=0).any():
-            return False  # equal members would not expose a formula that mixes them up
         inputs = tuple(a[..., rows[:, None], np.arange(13) % a.shape[-1]] for a in arrays)
         with tolerating_nan():
             expected = _by_member(probe, label, function, inputs, probe_shape)

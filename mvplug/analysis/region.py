@@ -100,7 +100,7 @@ def analyse_region(
         raise InputError("A region of influence is for an ungauged site. Give one (--ungauged).")
     # One seed serves every step, so each agrees with the same call made alone.
     simulation: dict[str, Any] = {"nsim": nsim, "rng": settings.seed, "workers": workers}
-    screening = simulation | {"null": null, "copula": null_copula}
+    screening: dict[str, Any] = simulation | {"null": null, "copula": null_copula}
 
     with collect_warnings() as messages:
         gauged = (

@@ -113,7 +113,7 @@ def _not_flows(grid: Grid, *, dated: bool) -> NotFlows:
 
 def _check_is_a_record(grid: Grid, dates: list[int], series: list[Array]) -> None:
     """Events lie weeks or years apart; in a record many rows follow within a day."""
-    steps = np.concatenate(
+    steps: Array = np.concatenate(
         [np.diff(np.sort(t[~np.isnat(t)].view(np.int64)[:2000])) for t in series]
     )
     steps = steps[steps > 0]
@@ -122,7 +122,7 @@ def _check_is_a_record(grid: Grid, dates: list[int], series: list[Array]) -> Non
         if len(dates) == 1 and (bare_years or grid.having("year")):
             raise _not_flows(grid, dated=True)
     elif (len(steps) >= 4 or steps.min() > 200 * DAY) and (steps < 1.5 * DAY).mean() < 0.25:
-        days = np.median(steps) / DAY
+        days = float(np.median(steps) / DAY)
         if 28 <= steps.min() / DAY <= days <= 31 or np.ptp(steps) == 0 < 300 - days:
             raise InputError(
                 f"{grid.source} has a value every {days:g} days. Floods need daily or finer "

@@ -127,12 +127,8 @@ class TrueRegion:
 
     def _index(self, scale: str) -> Array:
         """The true index floods (sites, d)."""
-        index = np.array(
-            [
-                [m._lmoments(1)[0] if scale == "mean" else m.ppf(0.5) for m in law.margins.values()]
-                for law in self.laws.values()
-            ]
-        )
+        margins = [law.margins.values() for law in self.laws.values()]
+        index = np.array([[_true_index(margin, scale) for margin in own] for own in margins])
         for i, j in np.argwhere(~((index > 0) & np.isfinite(index)))[:1]:
             raise InputError(
                 f"The true {scale} of {self.names[j]!r} at site {list(self.laws)[i]} is "
@@ -226,3 +222,10 @@ def _strengthened(copula: Copula, factor: float) -> Copula:
     if name is None or np.ndim(value := getattr(copula, name)) or not value:
         raise InputError(f"The {copula._label} copula has no first parameter to multiply.")
     return attrs.evolve(copula, **{name: value * factor})
+
+
+def _true_index(margin: Margin, scale: str) -> float:
+    """The mean or median. Quadrature leaves a mean of 0 with a rounding error of either sign."""
+    low, median, high = margin.ppf([0.25, 0.5, 0.75])
+    index = margin._lmoments(1)[0] if scale == "mean" else median
+    return 0.0 if abs(index) < 1e-9 * (high - low) else float(index)
