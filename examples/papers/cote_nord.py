@@ -86,7 +86,7 @@ if __name__ == "__main__":
         parser.error("give the attributes after the events")
     print(__doc__.splitlines()[0], "Cells read: ours ± standard error [printed].", sep="\n")
     growth_table("Table 6 from Table 4", TABLE_4)
-    print(f"\nGauges: {args.events or 'MADE UP'}. The printed figures below are for other rivers.")
+    print(f"\nGauges: {args.events or 'MADE UP'}. The printed figures below are for another set.")
     warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"
     events, attributes = args.events, args.attributes
     if not events:
