@@ -76,10 +76,15 @@ def curve_band(
 def _shifts(layer: Layer, stack: Joint, levels: Unit, direction: Array) -> Array:
     above, wanted = layer._rays.above, levels.logit[:, None]
 
-    def miss(z: Array) -> Array:
-        values = layer.points.T[:, None] + np.sinh(z) * direction[:, None, None]
-        gap = quadrant(stack.copula, stack._probabilities(values), above).logit - wanted
-        return np.arcsinh(-gap if above else gap)
-
     start = np.zeros((len(wanted), len(layer.points)))
+    previous, gaps = np.full(start.shape, np.nan), np.empty(start.shape)
+
+    def miss(z: Array) -> Array:
+        rows, columns = np.nonzero(z != previous)  # most searches end long before the last
+        previous[...], part = z, stack._take(rows)
+        values = layer.points[columns] + np.sinh(z[rows, columns, None]) * direction
+        found = quadrant(part.copula, part._probabilities(values.T[..., None]), above)
+        gaps[rows, columns] = (found.logit - wanted[rows])[:, 0]
+        return np.arcsinh(-gaps if above else gaps)
+
     return np.sinh(solve(miss, -20.0, 20.0, start, xtol=1e-5, ftol=1e-5))
