@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import made_up
 import numpy as np
 from r_peers import best_in_r, r_version
 from scipy import optimize, special, stats
-from timing import Finding, agree, best, faster, installed
+from timing import Finding, agree, best, faster, in_turn, installed
 
 import mvplug as mv
 from mvplug._core.ranking import kendall_tau
@@ -86,12 +87,15 @@ def heterogeneity_two() -> Iterator[Finding]:
     sites, nsim = made_up.sites([30] * 20, 2), 2000
     null = estimate_null(mv.Region(sites)._records, "kappa", "gumbel")
     x = np.ascontiguousarray(np.moveaxis(list(sites.values()), -1, 0))
-    ours = best(lambda: mv.Region(sites).heterogeneity(copula="gumbel", nsim=nsim, rng=1))
+    ours, *peers = in_turn(
+        lambda: mv.Region(sites).heterogeneity(copula="gumbel", nsim=nsim, rng=1),
+        *(partial(_numpy_h, x, null, nsim, order) for order in (4, 2)),
+    )
     found, own = ours.answer, ours.answer.by_variable.values()
     scores = np.column_stack([[found.H, found.H2, found.H3], *(part.H for part in own)])
     work = "Heterogeneity, 2 variables, 20 x 30, 2,000 simulations"
-    for name, order, goal in (("vectorised NumPy", 4, 5), ("NumPy, without H2 and H3", 2, None)):
-        theirs = best(lambda order=order: _numpy_h(x, null, nsim, order))
+    rows = (("vectorised NumPy", 4, 5), ("NumPy, without H2 and H3", 2, None))
+    for (name, order, goal), theirs in zip(rows, peers, strict=True):
         agree("V", [found.V, *(part.V[0] for part in own)], theirs.answer[0][0], rtol=1e-10)
         _agree_as_scores("H", scores[: order - 1], theirs.answer[1], nsim)
         yield faster(work, name, ours, theirs, goal)
@@ -114,7 +118,7 @@ def _vinecopulib_sn(pv: object, data: np.ndarray, nsim: int) -> tuple[float, flo
 
 def sn_test() -> Iterator[Finding]:
     work, data, nsim = "Sn test, Gumbel, n = 50, 1,000 refits", made_up.events(50), 1000
-    ours = best(lambda: mv.copula_gof(data, "gumbel", nsim=nsim, rng=1))
+    test = partial(mv.copula_gof, data, "gumbel", nsim=nsim, rng=1)
     pv, rc = installed("pyvinecopulib"), installed("rcopula")
 
     def rcopula() -> tuple[float, float]:
@@ -124,21 +128,26 @@ def sn_test() -> Iterator[Finding]:
     code = """found <- gofCopula(gumbelCopula(), pobs(x), N = nsim, verbose = FALSE)
         c(found$statistic, found$p.value)"""
     peers = [
-        ("a loop over pyvinecopulib", pv, lambda: best(lambda: _vinecopulib_sn(pv, data, nsim)), 3),
-        ("rcopula", rc, lambda: best(rcopula, 1), None),
+        (
+            "a loop over pyvinecopulib",
+            pv,
+            lambda: in_turn(test, lambda: _vinecopulib_sn(pv, data, nsim)),
+            3,
+        ),
+        ("rcopula", rc, lambda: (best(test), best(rcopula, 1)), None),
         (
             "R copula",
             r_version("copula"),
-            lambda: best_in_r("copula", code, 1, x=data, nsim=nsim),
+            lambda: (best(test), best_in_r("copula", code, 1, x=data, nsim=nsim)),
             None,
         ),
     ]
-    p = ours.answer.pvalue
     for name, present, measure, goal in peers:
         if not present:
             yield Finding(work, name)
             continue
-        theirs = measure()
+        ours, theirs = measure()
+        p = ours.answer.pvalue
         agree(f"Sn of {name}", ours.answer.statistic, theirs.answer[0], rtol=1e-3)
         error = math.sqrt(2 * p * (1 - p) / nsim)
         agree(f"p of {name}", p, theirs.answer[1], atol=_ERRORS * error)
@@ -154,12 +163,14 @@ def gumbel() -> Iterator[Finding]:
     u = np.random.default_rng(1).random((MILLION, 2))
     by_column = np.asfortranarray(u)  # spares the peer a copy
     for name, method in (("CDF", "cdf"), ("density", "pdf")):
-        ours = best(lambda method=method: getattr(model, method)(u))
-        theirs = best(lambda method=method: getattr(peer, method)(by_column))
+        ours, theirs = in_turn(
+            partial(getattr(model, method), u), partial(getattr(peer, method), by_column)
+        )
         agree(name, ours.answer, theirs.answer, rtol=1e-8)
         yield faster(f"Gumbel {name}, 1e6 points", "pyvinecopulib", ours, theirs, 2)
-    ours = best(lambda: model.rvs(MILLION, rng=1))
-    theirs = best(lambda: peer.sample(MILLION, seeds=[1]))
+    ours, theirs = in_turn(
+        lambda: model.rvs(MILLION, rng=1), lambda: peer.sample(MILLION, seeds=[1])
+    )
     shares = [
         np.histogram2d(*side.answer.T, bins=5, range=[(0, 1)] * 2)[0] / MILLION
         for side in (ours, theirs)
@@ -181,21 +192,21 @@ def lcomoments() -> Iterator[Finding]:
         return lmo.l_comoment(x, [2, 3, 4], rowvar=False, cache=True)
 
     long = made_up.events(MILLION)
-    ours, theirs = best(lambda: matrices(long)), best(lambda: peer(long), 3)
+    ours, theirs = in_turn(lambda: matrices(long), lambda: peer(long))
     agree("L-comoments", ours.answer, theirs.answer, atol=1e-7)
     yield faster("L-comoments of orders 2-4, 1e6 x 2", "Lmo", ours, theirs, 4)
     short = long[:300_000].reshape(10_000, 30, 2)
-    ours, theirs = best(lambda: matrices(short)), best(lambda: [peer(x) for x in short], 3)
+    ours, theirs = in_turn(lambda: matrices(short), lambda: [peer(x) for x in short])
     agree("L-comoments", ours.answer, np.swapaxes(theirs.answer, 0, 1), atol=1e-7)
     yield faster("The same for 10,000 samples of 30 x 2", "Lmo, a call each", ours, theirs, 50)
 
 
 def ranks() -> Iterator[Finding]:
     x, y = made_up.events(MILLION).T.copy()
-    ours, theirs = best(lambda: mv.ranks(x)), best(lambda: stats.rankdata(x))
+    ours, theirs = in_turn(lambda: mv.ranks(x), lambda: stats.rankdata(x))
     agree("ranks", ours.answer, theirs.answer)
     yield faster("Mid-ranks, 1e6", "SciPy", ours, theirs, 2)
-    ours, theirs = best(lambda: kendall_tau(x, y)), best(lambda: stats.kendalltau(x, y).statistic)
+    ours, theirs = in_turn(lambda: kendall_tau(x, y), lambda: stats.kendalltau(x, y).statistic)
     agree("tau", ours.answer, theirs.answer, rtol=1e-12)
     yield faster("Kendall's tau, 1e6", "SciPy", ours, theirs, 1.5)
 
@@ -208,8 +219,10 @@ def gev() -> Iterator[Finding]:
         scale = x.std() * math.sqrt(6) / math.pi
         return stats.genextreme.fit(x, -0.1, loc=x.mean() - np.euler_gamma * scale, scale=scale)
 
-    ours = best(lambda: [mv.fit_margin(x, "gev", method="ml") for x in samples])
-    theirs = best(lambda: [peer(x) for x in samples])
+    ours, theirs = in_turn(
+        lambda: [mv.fit_margin(x, "gev", method="ml") for x in samples],
+        lambda: [peer(x) for x in samples],
+    )
     for x, fit, params in zip(samples, ours.answer, theirs.answer, strict=True):
         agree("log-likelihood", fit.loglik, stats.genextreme.logpdf(x, *params).sum(), atol=1e-4)
         agree("100-year value", fit.model.isf(0.01), stats.genextreme.isf(0.01, *params), rtol=1e-3)
@@ -224,7 +237,7 @@ def curve() -> Iterator[Finding]:
         return
     law = made_up.law(mv.copula("galambos", theta=theta))
     first, second = law.margins.values()
-    ours = best(lambda: law.quantile_curve(level, size=200).points)
+    abscissae = law.quantile_curve(level, size=200).points[:, 0]
 
     def public(v: float, u: float) -> float:
         return law.copula.cdf([u, v]) - level
@@ -234,11 +247,13 @@ def curve() -> Iterator[Finding]:
         return math.exp(-x - y + (x**-theta + y**-theta) ** (-1 / theta)) - level
 
     def trace(miss: object) -> np.ndarray:
-        u = first.cdf(ours.answer[:, 0]).tolist()
+        u = first.cdf(abscissae).tolist()
         return second.ppf([optimize.brentq(miss, level, 1 - 1e-12, (x,), xtol=1e-14) for x in u])
 
     for name, miss in (("brentq on our cdf", public), ("brentq on a scalar formula", scalar)):
-        theirs = best(lambda miss=miss: trace(miss))
+        ours, theirs = in_turn(
+            lambda: law.quantile_curve(level, size=200).points, partial(trace, miss)
+        )
         agree("curve", ours.answer[:, 1], theirs.answer, rtol=1e-9)
         yield faster(work, name, ours, theirs, 100)
 

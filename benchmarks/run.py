@@ -2,8 +2,8 @@
 
     python benchmarks/run.py [ROW...]
 
-Times are the best of several, in CPU seconds on one thread. The exit status is 1 if two answers
-disagree; a missed goal is only reported. The peers are pyvinecopulib, Lmo and rcopula from PyPI,
+Times are CPU seconds on one thread. The exit status is 1 if two answers disagree; a missed goal
+is only reported. The peers are pyvinecopulib, Lmo and rcopula from PyPI,
 and R's lmomRFA and copula (with jsonlite).
 """
 

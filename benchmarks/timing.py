@@ -44,9 +44,9 @@ def best(
 
 
 def in_turn(*calls: Callable[[], Any], clock: Any = time.process_time) -> list[Timed]:
-    """As `best` for each call. They alternate, so that a slow spell of the machine hits all."""
+    """Each call's median over seven rounds, so that a slow spell of the machine hits all alike."""
     rounds = [[best(call, 1, clock, seconds=0.2) for call in calls] for _ in range(7)]
-    return [min(own, key=lambda timed: timed.seconds) for own in zip(*rounds, strict=True)]
+    return [sorted(own, key=lambda timed: timed.seconds)[3] for own in zip(*rounds, strict=True)]
 
 
 def faster(work: str, peer: str, ours: Timed, theirs: Timed, goal: float | None = None) -> Finding:
@@ -85,4 +85,4 @@ def installed(name: str) -> Any:
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"

@@ -200,13 +200,11 @@ class Archimedean(Copula):
         places = np.searchsorted(levels, u)
 
         def loglik(rows: Array, z: Array) -> Array:
-            distinct = z[:1] if (z == z[:1]).all() else z
-            at = places[:, rows] + len(levels) * np.arange(len(distinct))[:, None]
+            stack, point = self._at(z), Unit(u[:, rows])
+            at = places[:, rows] + len(levels) * np.arange(len(z))[:, None]
             with np.errstate(all="ignore"):
-                table = Unit(np.tile(levels, (len(distinct), 1)))
-                logs, slopes = self._at(distinct)._with_first_derivative(table)
-            point = Unit(u[:, rows])
-            return self._at(z)._logpdf_from(point, logs.take(at), slopes.take(at)).sum(axis=-1)
+                logs, slopes = stack._with_first_derivative(Unit(np.tile(levels, (len(z), 1))))
+            return stack._logpdf_from(point, logs.take(at), slopes.take(at)).sum(axis=-1)
 
         return loglik
 

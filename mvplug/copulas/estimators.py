@@ -1,5 +1,6 @@
 """Estimators of a copula's parameters, for many records at once."""
 
+import math
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -81,7 +82,7 @@ def _by_likelihood(template: Copula, u: Array) -> Estimates:
     with tolerating_nan():  # a formula may overflow at parameters far from the answer
         if len(lower) == 1:
             grid = np.linspace(lower[0], upper[0], _GRID)
-            values = _on_grid(loglik, rows, grid[:, None])
+            values = _on_grid(_tabled(template, u) or loglik, rows, grid[:, None])
             z, best = maximise_from_grid(
                 lambda rows, z: loglik(rows, z[:, None]), grid, values, values.argmax(1), xtol=1e-6
             )
@@ -101,6 +102,19 @@ def _by_likelihood(template: Copula, u: Array) -> Estimates:
 def _on_grid(loglik: Objective, rows: Array, nodes: Array) -> Array:
     columns = [loglik(rows, np.broadcast_to(z, (len(rows), len(z)))) for z in nodes]
     return finite_or_lowest(np.stack(columns, axis=1))
+
+
+def _tabled(template: Copula, u: Array) -> Objective | None:
+    """The log-likelihood where all records have the same parameters, if they share many points."""
+    levels = np.unique(u)
+    shape = (len(levels),) * len(u)
+    if 2 * math.prod(shape) > u[0].size:
+        return None
+    cells = np.ravel_multi_index(tuple(np.searchsorted(levels, u)), shape)
+    used = np.bincount(cells.ravel()) > 0
+    points = Unit(levels[np.array(np.unravel_index(np.flatnonzero(used), shape))[:, None]])
+    places = (np.cumsum(used) - 1).take(cells)
+    return lambda rows, z: template._at(z[:1])._logpdf(points).take(places[rows]).sum(axis=-1)
 
 
 def _best_of_net(loglik: Objective, rows: Array, lower: Array, upper: Array) -> Array:

@@ -158,17 +158,20 @@ def test_a_surface_search_agrees_with_a_constrained_optimiser(bounds):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mv.MvplugWarning)
         event = DAM.design_event(1000, kind="kendall", bounds=bounds)
-    start, scale = np.array([400, 14.9, 784]), np.array([100, 10, 1])
+    scale = np.array([100, 10, 1])
+    twin = np.array([400, 14.9, 784]) / scale
     limits = [(bounds or {}).get(name, (None, None)) for name in DAM.names]
-    twin = optimize.minimize(
-        lambda z: -DAM.logpdf(z * scale),
-        start / scale,
-        method="SLSQP",
-        bounds=[[end and end / s for end in pair] for pair, s in zip(limits, scale, strict=True)],
-        constraints={"type": "eq", "fun": lambda z: 100 * (DAM.cdf(z * scale) - event.level)},
-        options={"ftol": 1e-13, "maxiter": 500},
-    )
-    np.testing.assert_allclose(event.point, twin.x * scale, rtol=1e-4)
+    limits = [[end and end / s for end in pair] for pair, s in zip(limits, scale, strict=True)]
+    for _ in range(2):  # some releases of SLSQP stall short of the maximum, until restarted
+        twin = optimize.minimize(
+            lambda z: -DAM.logpdf(z * scale),
+            twin,
+            method="SLSQP",
+            bounds=limits,
+            constraints={"type": "eq", "fun": lambda z: 100 * (DAM.cdf(z * scale) - event.level)},
+            options={"ftol": 1e-13, "maxiter": 500},
+        ).x
+    np.testing.assert_allclose(event.point, twin * scale, rtol=1e-4)
     assert event.at_end == bool(bounds)
 
 
