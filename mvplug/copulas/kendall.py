@@ -1,6 +1,5 @@
 """The Kendall function of any quadrant of any copula, and its inverse."""
 
-from collections.abc import Hashable
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -80,12 +79,21 @@ def critical_levels(copula: "CopulaModel", p: Unit, above: int) -> Unit:
         return copula._at(z)._kendall_quantile(order, above).logit[:, 0]
 
     if copula._size is None:
-        level = _remembered if isinstance(copula, Hashable) else _critical_level
+        level = _remembered if _is_hashable(copula) else _critical_level
         return Unit(*np.array(level(copula, float(p.u), float(p.ubar), above))[:, None])
     if copula._kendall_is_exact(above):
         return Unit.from_logit(evaluate_smooth(logit_levels, copula._free(), tolerance=1e-5))
     levels = simulation.linearised(copula, above, lambda one: one.logit_ppf(p.logit))
     return Unit.from_logit(levels[:, 0])
+
+
+def _is_hashable(copula: "CopulaModel") -> bool:
+    """A plugin's family may hold a list or an array beside its parameters."""
+    try:
+        hash(copula)
+    except TypeError:
+        return False
+    return True
 
 
 def _critical_level(

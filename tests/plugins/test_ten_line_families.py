@@ -223,9 +223,24 @@ def test_a_formula_that_mixes_up_a_stack_s_members_is_called_one_by_one():
 @pytest.mark.parametrize("name", [*CLOSED_FORMS, "frank", "gaussian"])
 def test_many_short_records_share_a_table_of_densities_and_get_their_own_fits(name):
     values = mv.copula("gumbel", theta=1.6).rvs(1200, rng=1).round(2).T.reshape(2, 120, 10)
-    values = np.tile(values, (1, 2, 1))
     template = mv.fit_copula(values[:, 0].T, name).model
     assert estimators._tabled(template, estimators.pseudo_observations(values))
     together = estimators.fit_stack(template, values, "mpl").model._vectors()
     alone = [estimators.fit_stack(template, values[:, [b]], "mpl").model for b in range(0, 120, 24)]
-    np.testing.assert_allclose(together[:120:24], [m._vectors()[0] for m in alone], rtol=1e-4)
+    np.testing.assert_allclose(together[::24], [m._vectors()[0] for m in alone], rtol=1e-4)
+
+
+def test_a_family_that_cannot_be_hashed_has_its_critical_levels():
+    @attrs.frozen
+    class Scaled(mv.Archimedean):
+        name = "scaled"
+        theta: float = mv.parameter(lower=1)
+        factors: list = attrs.field(factory=lambda: [1.0])
+
+        def generator(self, t):
+            return (-np.log(t)) ** (self.theta * self.factors[0])
+
+    for factor in (1.0, 3.0):
+        joint = attrs.evolve(floods("gumbel"), copula=Scaled(theta=2, factors=[factor]))
+        t = joint.critical_layer(100, kind="kendall").level
+        assert t - t * np.log(t) / (2 * factor) == pytest.approx(0.99, rel=1e-9)
