@@ -65,7 +65,7 @@ def chunk_size(values_each: int) -> int:
 def widened(size: int, total: int) -> int:
     """A chunk size for work in NumPy: threads gain only where each call runs long without the GIL.
 
-    It leaves at least two chunks, and its cap bounds the memory.
+    Half of the work, but no less than `size`, and capped to bound the memory.
     """
     return min(max(size, -(-total // 2)), 8 * size)
 

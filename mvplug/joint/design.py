@@ -112,7 +112,10 @@ def design_points(
     """The design event (B, d) of each member of a stack, and which exist."""
     rays, function = _layer(stack, return_period, kind), catalogue.weight(weight)
     floors, caps, ok = depth_limits(rays, bounds)
-    size = widened(_MEMBERS_A_CHUNK // (stack.dim - 1 or 1) ** 3 or 1, len(ok))
+    if stack.dim > 2:  # a surface is slow to search, and progress shows between chunks
+        size = _MEMBERS_A_CHUNK // (stack.dim - 1) ** 3 or 1
+    else:
+        size = widened(_MEMBERS_A_CHUNK, len(ok))
     members = np.flatnonzero(ok)
     chunks = [members[first : first + size] for first in range(0, len(members), size)]
     jobs = (partial(_best, rays.take(c), function, floors[:, c], caps[:, c]) for c in chunks)

@@ -10,6 +10,7 @@ then subtract, and the error is relative to the probability without them.
 import numpy as np
 from scipy.special import betaln
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, M_PI, M_SQRT1_2, atanh, ceil, erfc, exp, expm1, fabs, log, log1p, sqrt
 
 from mvplug._core.simd cimport simd_init, vexp, vlog1p
@@ -19,6 +20,7 @@ from mvplug._core.arrays import doubles
 cdef enum:
     NODES = 16
     MOST = 8
+    BETWEEN_SIGNALS = 2048  # points; a large batch takes seconds, and Ctrl-C must not wait
 
 MAX_DIM = MOST
 simd_init()
@@ -230,6 +232,9 @@ def orthant_probabilities(limits, correlations, nu, members):
     cdef Law law
     with nogil:
         for m in range(h.shape[1]):
+            if (m + 1) % BETWEEN_SIGNALS == 0:
+                with gil:
+                    PyErr_CheckSignals()
             b, count = member[m], 0
             law = Law(degrees[b], log_beta[b], least[b])
             for i in range(dim):
