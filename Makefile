@@ -10,9 +10,8 @@ extra = $$($(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject
 demo: $(VENV)/built
 	@$(BIN)/mvplug demo demo-report
 
-# The test processes already fill the cores.
 test: $(VENV)/test-tools
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadfile
+	$(BIN)/python -m pytest -q -n auto --dist loadfile
 
 lint: $(VENV)/lint-tools
 	$(BIN)/ruff check .
