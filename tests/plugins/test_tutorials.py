@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -27,7 +28,17 @@ def test_each_tutorial_ends_with_an_installed_plugin_that_passes_its_tests(tmp_p
             path = tmp_path / page.stem / name
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(f"# file: {name}\n{text}", "utf-8")
-    projects, target = [tmp_path / page.stem for page in PAGES], tmp_path / "installed"
+    install_and_test([tmp_path / page.stem for page in PAGES], tmp_path)
+
+
+@pytest.mark.skipif(find_spec("pip") is None, reason="this environment has no pip")
+def test_the_tutorials_plugins_of_release_0_1_0_still_pass_their_tests(tmp_path):
+    released = shutil.copytree(ROOT / "tests/release/0.1.0/tutorials", tmp_path / "released")
+    install_and_test(sorted(released.iterdir()), tmp_path)
+
+
+def install_and_test(projects, tmp_path):
+    target = tmp_path / "installed"
     # With the build tools at hand, no package index is needed.
     local = ["--no-build-isolation"] if find_spec("Cython") and find_spec("setuptools") else []
     python("-m", "pip", "install", "--no-deps", *local, "--target", target, *projects)
