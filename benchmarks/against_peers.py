@@ -12,9 +12,10 @@ from timing import Finding, agree, best, faster, in_turn, installed
 
 import mvplug as mv
 from mvplug._core.ranking import kendall_tau
+from mvplug.copulas import estimation as copula_estimation
 from mvplug.joint.design import design_points
-from mvplug.joint.refit import refit
-from mvplug.regional.null import Null, estimate_null
+from mvplug.margins import estimation
+from mvplug.regional.screening.null import Null, estimate_null
 
 MILLION = 1_000_000
 _ERRORS = 5  # simulated answers agree if they are within this many standard errors
@@ -271,7 +272,9 @@ def interval() -> Iterator[Finding]:
         return mv.fit_joint(x, "gev", "gumbel").model.design_event(100, kind="kendall").point
 
     theirs = best(lambda: [design(x) for x in samples], 1)
-    stack, _ = refit(fit.model, np.moveaxis(samples, -1, 0), ["lmoments"] * 2, "mpl")
+    values = np.moveaxis(samples, -1, 0)
+    copulas = copula_estimation.fit_stack(fit.model.copula, values, "mpl").model
+    stack = mv.Joint(copulas, [estimation.fit_stack("gev", x)[0] for x in values])
     batched, _ = design_points(stack, 100, "kendall", "most-likely", None)
     agree("design events", batched, theirs.answer, rtol=1e-4)
     ends = np.quantile(theirs.answer, [0.05, 0.95], axis=0)

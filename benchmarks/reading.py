@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 import mvplug as mv
-from mvplug.records.inputs import walk_gauges
+from mvplug.events.loading import walk_gauges
 
 
 def best_seconds(jobs: list[Callable[[], object]], repeats: int) -> list[float]:

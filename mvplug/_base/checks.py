@@ -3,7 +3,8 @@
 import difflib
 import math
 from collections.abc import Collection, Iterable
-from numbers import Integral
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,21 @@ def check_choice(value: Any, choices: Collection[str], what: str) -> str:
 
 
 def check_count(value: Any, what: str, least: int = 1) -> int:
-    """`value` as a whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    """`value`, which may be any kind of number, as a whole number of at least `least`."""
+    try:
+        whole = not isinstance(value, bool | np.bool_ | str) and value == int(value) >= least
+    except (TypeError, ValueError, OverflowError):
+        whole = False
+    if not whole:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def plain_number(value: Any) -> Any:
+    """A NumPy scalar, a Decimal or a Fraction as Python's own int or float; all else as it is."""
+    if isinstance(value, np.generic | np.ndarray) and not value.ndim:
+        return value.item()
+    return float(value) if isinstance(value, Decimal | Fraction) else value
 
 
 def check_number(value: Any, what: str, above: float = -math.inf, below: float = math.inf) -> float:

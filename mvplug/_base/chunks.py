@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mvplug._base.arrays import Rng
-from mvplug._base.checks import check_count
+from mvplug._base.checks import check_count, plain_number
 from mvplug._base.errors import InputError
 from mvplug._core.streams import open_uniforms as open_uniforms
 
@@ -50,7 +50,8 @@ def with_progress(label: str, items: Sequence[T]) -> Iterator[T]:
 def as_generator(rng: Rng) -> np.random.Generator:
     """A NumPy Generator from a seed, a Generator or None."""
     try:
-        return np.random.default_rng(rng)
+        whole = isinstance(rng := plain_number(rng), float) and rng.is_integer()
+        return np.random.default_rng(int(rng) if whole else rng)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise InputError(
             f"rng must be a whole number of at least 0 or a NumPy Generator, not {rng!r}."

@@ -9,6 +9,7 @@ from sys import _getframe
 
 _PACKAGE = str(Path(__file__).parent.parent)
 _collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+_nan_tolerated: ContextVar[bool] = ContextVar("nan_tolerated", default=False)
 
 
 class MvplugError(Exception):
@@ -53,3 +54,18 @@ def collect_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def tolerating_nan(tolerate: bool = True) -> Iterator[None]:
+    """Let formulas give NaN, for searches that probe extreme parameters and handle it."""
+    token = _nan_tolerated.set(tolerate)
+    try:
+        yield
+    finally:
+        _nan_tolerated.reset(token)
+
+
+def nan_is_tolerated() -> bool:
+    """Is this inside `tolerating_nan`?"""
+    return _nan_tolerated.get()

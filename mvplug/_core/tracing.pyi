@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 
 from mvplug._core.capsules import Kernel
+from mvplug.numerics.probability import Quadrant
 
 def trace(
     function: Callable[[np.ndarray, np.ndarray, np.ndarray], Any],
@@ -17,7 +18,7 @@ def trace(
 def trace_compiled(
     kernel: Kernel,
     params: Any,
-    above: int,
+    above: Quadrant,
     depths: Any,
     directions: Any,
     floors: Any,

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from mvplug._base.arrays import Array
-from mvplug.records.loaded import Loaded
-from mvplug.records.names import key
+from mvplug.events.gauge_events import GaugeEvents
+from mvplug.reading.headings import key
 
 _SLACK = 1.001  # a flat-topped flood lies on the bound itself
 
 
-def impossible_volumes(loaded: Loaded, events: Iterable[tuple[str, Array]]) -> Iterator[str]:
+def impossible_volumes(loaded: GaugeEvents, events: Iterable[tuple[str, Array]]) -> Iterator[str]:
     """A warning if some of the named events hold more water than their height and length allow."""
     names = [key(name) for name in loaded.columns]
     if loaded.kind != "flows" or "volume" not in names:

@@ -1,11 +1,10 @@
-"""The default families, weights and norms, registered as any plugin's are."""
+"""The default families, weights, norms and estimators, registered as any plugin's are."""
 
 from typing import Any
 
 from mvplug.builtin.copulas import COPULAS
+from mvplug.builtin.criteria import ESTIMATORS, NORMS, WEIGHTS
 from mvplug.builtin.margins import MARGINS
-from mvplug.builtin.norms import NORMS
-from mvplug.builtin.weights import WEIGHTS
 from mvplug.registry.hooks import hookimpl
 
 
@@ -27,3 +26,8 @@ def mvplug_weights() -> list[Any]:
 @hookimpl
 def mvplug_norms() -> list[Any]:
     return list(NORMS)
+
+
+@hookimpl
+def mvplug_estimators() -> list[Any]:
+    return list(ESTIMATORS)

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from mvplug._base.errors import MvplugError, MvplugWarning
-from mvplug._base.printable import printable
+from mvplug._base.text import printable
 from mvplug.cli._present import ARGUMENTS
 from mvplug.cli._progress import showing_progress
 

@@ -112,7 +112,9 @@ _OPTIONS: list[Callable[[Command], Command]] = [
         help="A copula, or the candidates to choose among.",
     ),
     click.option(
-        "--margin-method", metavar="NAME", help="lmoments, moments, ml or gml.  [default: lmoments]"
+        "--margin-method",
+        metavar="NAME",
+        help="lmoments, moments, ml, gml, or a plugin's.  [default: lmoments]",
     ),
     click.option(
         "--copula-method",

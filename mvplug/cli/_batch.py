@@ -75,8 +75,8 @@ def run_batch(
     import attrs
     from tqdm import tqdm
 
-    from mvplug._base.printable import printable
-    from mvplug.analysis.batch import analyse_gauges
+    from mvplug._base.text import printable
+    from mvplug.analysis.batch.running import analyse_gauges
     from mvplug.report.batch import batch_outline, write_batch_report
     from mvplug.report.formats import json_text
     from mvplug.report.text import as_text

@@ -48,7 +48,7 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def with_options(*args: Any, **keywords: Any) -> Any:
-        from mvplug.records.inputs import InputOptions
+        from mvplug.events.loading import InputOptions
 
         options = InputOptions.from_keywords(**{name: keywords.pop(name) for name in _OPTIONS})
         return command(*args, options=options, **keywords)

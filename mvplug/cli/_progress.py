@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from mvplug._base.printable import printable
+from mvplug._base.text import printable
 
 _FORMAT = "{desc} {percentage:3.0f}%|{bar:24}| {remaining} left"
 

@@ -37,7 +37,7 @@ def command(context: click.Context, folder: str) -> None:
 
 def _write_flows(path: Path) -> None:
     from mvplug._base.files import write_atomically
-    from mvplug.records.example import example_flows
+    from mvplug.reading.made_up import example_flows
 
     title = f"# {_NOTE}\n"
     if path.exists() and not path.read_bytes().startswith(title.encode()):

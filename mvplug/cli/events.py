@@ -22,7 +22,7 @@ def command(files: tuple[str, ...], options: Any) -> None:
     Example:
       mvplug events flows.csv --days 30 --season 03-01:07-31 > events.csv
     """
-    from mvplug.records.inputs import load_events
+    from mvplug.events.loading import load_events
     from mvplug.report.formats import inert
 
     found = load_events(files, options=options, keep_flows=False, flows_only=True)

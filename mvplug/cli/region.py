@@ -51,7 +51,7 @@ def command(
       mvplug region events.csv --columns peak,volume --out report
       mvplug region daily/ --attributes basins.csv --ungauged my_site.csv
     """
-    from mvplug.analysis.region import analyse_region
+    from mvplug.analysis.region.running import analyse_region
 
     keywords["exclude"] = keywords["exclude"] or ()
     analysis = analyse_region(files, method=pooling, **keywords)

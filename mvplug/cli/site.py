@@ -46,9 +46,9 @@ def command(
       mvplug site flows.csv --days 30 --season 03-01:07-31 --out report
     """
     from mvplug._base.errors import InputError, collect_warnings
-    from mvplug.analysis.site import SiteSettings, analyse_loaded
-    from mvplug.records.inputs import walk_gauges
-    from mvplug.records.loaded import Failure
+    from mvplug.analysis.site.running import SiteSettings, analyse_loaded
+    from mvplug.events.gauge_events import Failure
+    from mvplug.events.loading import walk_gauges
 
     settings = SiteSettings(**keywords)
     gauges = walk_gauges(files, columns, options)

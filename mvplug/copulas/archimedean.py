@@ -1,30 +1,31 @@
 """Archimedean copulas: C(u) = ψ(φ(u_1) + ... + φ(u_d)), with ψ the inverse of the generator φ.
 
-Everything here follows from three methods in log scale, `_log_generator`, `_invert` and
-`_log_derivatives`. Their defaults use the author's `generator`.
+Everything here follows from three methods in log scale: `precise_log_generator`,
+`precise_inverse_generator` and `precise_log_derivatives`. Their defaults use `generator`.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.derivatives import derivatives
-from mvplug._base.errors import InputError, PluginError
-from mvplug._base.formulas import evaluate, has_formula, tolerating_nan
-from mvplug._base.optimise import Objective
-from mvplug._base.quadrature import integrate
+from mvplug._base.errors import InputError, PluginError, collect_warnings, tolerating_nan
 from mvplug._core.elementary import exp, log, logaddexp
 from mvplug._core.solvers import solve
 from mvplug.copulas import derived
 from mvplug.copulas.base import Copula
-from mvplug.copulas.generators import cancels, log_generator
-from mvplug.copulas.unit import BELOW_ONE, Unit, subsets
+from mvplug.copulas.search_ranges import declared_box
+from mvplug.families.formulas import evaluate, has_formula
+from mvplug.numerics.derivatives import Dual, derivatives, slope_of
+from mvplug.numerics.newton import Objective
+from mvplug.numerics.probability import BELOW_ONE, Probability, Quadrant, subsets
+from mvplug.numerics.quadrature import integrate
 
+_DEEP = -4.0  # the logit below which a sampler forgives a generator for overflowing
 _SLOPE = "generator or its slope (it must be positive and decreasing)"
 _DERIVATIVES = "the derivatives of generator (it must be convex and decreasing)"
 
@@ -34,36 +35,39 @@ class Archimedean(Copula):
     """A family given by its generator: write `generator`, and the rest is derived."""
 
     max_dim: ClassVar[int] = 6
-    _exchangeable: ClassVar[bool] = True
+    is_exchangeable: ClassVar[bool] = True
 
     def generator(self, t: Any) -> Any:
         """φ(t): convex and decreasing on (0, 1], with φ(1) = 0."""
         if not self._in_log_scale():
             raise NotImplementedError("an Archimedean family needs a method generator(self, t)")
         with np.errstate(all="ignore"):
-            return np.exp(self._log_generator(Unit(np.asarray(t, dtype=float))))
+            return np.exp(self.precise_log_generator(Probability(np.asarray(t, dtype=float))))
 
     def inverse_generator(self, s: Any) -> Any:
         """ψ(s). It is found numerically; a closed form here makes the family faster."""
         with np.errstate(all="ignore"):
             log_s = np.log(np.asarray(s, dtype=float))
-            return self._solve_generator(log_s, Unit(np.full(log_s.shape, 0.5))).u
+            return self._solve_generator(log_s, Probability(np.full(log_s.shape, 0.5))).u
 
     def __attrs_post_init__(self) -> None:
-        self._check_dim(self.dim)
-        if self.dim > 2 and not self._is_monotone():
+        self.check_dim(self.dim)
+        if self.dim > 2 and not self.generator_is_monotone():
             raise InputError(
                 f"The {self.name} copula with {self.params} is no copula for {self.dim} variables: "
                 "its generator is not monotone to that order, which rules out negative dependence. "
                 "Reflect a variable, or use the gaussian or student copula."
             )
 
-    def _is_monotone(self) -> bool:
-        t = Unit(np.linspace(0.02, 0.98, 25))
+    def generator_is_monotone(self) -> bool:
+        """Is φ monotone to the order that `dim` variables need (McNeil and Nešlehová 2009)?"""
+        t = Probability(np.linspace(0.02, 0.98, 25))
         with tolerating_nan(), np.errstate(all="ignore"):
-            logs = self._log_derivatives(range(2, self.dim + 1), t, self._log_generator(t))
+            logs = self.precise_log_derivatives(
+                range(2, self.dim + 1), t, self.precise_log_generator(t)
+            )
             return not np.isnan(logs).any() and not np.isfinite(
-                self._log_generator(Unit(np.zeros(1)))[0]
+                self.precise_log_generator(Probability(np.zeros(1)))[0]
             )
 
     @classmethod
@@ -71,10 +75,11 @@ class Archimedean(Copula):
         if cls.generator is Archimedean.generator and not cls._in_log_scale():
             raise PluginError(f"the copula {cls.name!r} needs a method generator(self, t)")
 
-    def _log_generator(self, t: Unit) -> Array:
+    def precise_log_generator(self, t: Probability) -> Array:
+        """log φ(t). A family that overrides this must override the other two as well."""
         return log_generator(self, np.asarray(t.u))
 
-    def _invert(self, log_s: Array, near: Unit) -> Unit:
+    def precise_inverse_generator(self, log_s: Array, near: Probability) -> Probability:
         """ψ(s), which is expected to lie `near` this value."""
         if type(self).inverse_generator is Archimedean.inverse_generator or cancels(self):
             return self._solve_generator(log_s, near)
@@ -82,23 +87,31 @@ class Archimedean(Copula):
         t = evaluate(
             self, "inverse_generator", lambda m, x: m.inverse_generator(x), s, shape=s.shape
         )
-        return Unit(np.clip(t, 0, 1))
+        return Probability(np.clip(t, 0, 1))
 
-    def _solve_generator(self, log_s: Array, near: Unit) -> Unit:
-        previous = np.full(log_s.shape, np.nan)
+    def _solve_generator(self, log_s: Array, near: Probability) -> Probability:
+        previous, repaired = np.full(log_s.shape, np.nan), cancels(self)
 
-        def miss(z: Array) -> Array:
-            t = Unit.from_logit(z)
-            found = self._log_generator(t)
+        def residual(z: Array) -> Array:
+            t = Probability.from_logit(z)
             # Near 1 the doubles are sparse: two trials on neighbouring ones end the search.
-            settled = (np.abs(t.u - previous) <= 2.3e-16 * t.u) | (found == log_s)
+            settled = np.abs(t.u - previous) <= 2.3e-16 * t.u
             previous[...] = t.u
-            return np.where(settled, 0.0, log_s - found)
+            if repaired:  # each small value costs an integral, which a finished search can spare
+                t = Probability(np.where(settled, 0.01, t.u))
+            found = self.precise_log_generator(t)
+            return np.where(settled | (found == log_s), 0.0, log_s - found)
 
-        z = solve(miss, -690.0, 37.0, np.clip(near.logit, -690, 30), slope=1.5, ftol=2e-15)
-        return Unit.from_logit(np.where(z < -689, -np.inf, np.where(log_s == -np.inf, np.inf, z)))
+        # Above SMALL a formula that cancels is used as it is, with up to six digits lost.
+        noise = 2e-15 if not repaired else 4e-16 / SMALL
+        z = solve(residual, -690.0, 37.0, np.clip(near.logit, -690, 30), slope=1.5, ftol=noise)
+        return Probability.from_logit(
+            np.where(z < -689, -np.inf, np.where(log_s == -np.inf, np.inf, z))
+        )
 
-    def _log_derivatives(self, orders: Sequence[int], t: Unit, log_s: Array) -> list[Array]:
+    def precise_log_derivatives(
+        self, orders: Sequence[int], t: Probability, log_s: Array
+    ) -> list[Array]:
         """log |ψ^(k)(s)| for each order k >= 1, where t = ψ(s)."""
         top = max(orders)
 
@@ -112,11 +125,11 @@ class Archimedean(Copula):
         u = np.asarray(t.u)
         return list(evaluate(self, _DERIVATIVES, from_generator, u, shape=(len(orders), *u.shape)))
 
-    def _with_first_derivative(self, t: Unit) -> tuple[Array, Array]:
+    def _with_first_derivative(self, t: Probability) -> tuple[Array, Array]:
         """log φ(t) and log |ψ'| there, from one pass through an author's formula."""
         if self._in_log_scale() or cancels(self) or not ((t.u > 0) & (t.u < 1)).all():
-            log_s = self._log_generator(t)
-            return log_s, self._log_derivatives([1], t, log_s)[0]
+            log_s = self.precise_log_generator(t)
+            return log_s, self.precise_log_derivatives([1], t, log_s)[0]
 
         def from_generator(model: Any, x: Array) -> Array:
             value, slope = derivatives(model.generator, x, [1.0], [0, 1])
@@ -125,34 +138,34 @@ class Archimedean(Copula):
         u = np.asarray(t.u)
         return tuple(evaluate(self, _SLOPE, from_generator, u, shape=(2, *u.shape)))
 
-    def _joined(self, point: Unit) -> tuple[Array, Array, Unit]:
+    def _joined(self, point: Probability) -> tuple[Array, Array, Probability]:
         """log φ of each variable, the log of their sum, and C."""
-        logs = self._log_generator(point)
+        logs = self.precise_log_generator(point)
         log_sum = reduce(logaddexp, logs)
         return logs, log_sum, self._inverse_of_sum(log_sum, _smallest(point))
 
-    def _inverse_of_sum(self, log_sum: Array, smallest: Unit) -> Unit:
-        joined = self._invert(log_sum, smallest)
+    def _inverse_of_sum(self, log_sum: Array, smallest: Probability) -> Probability:
+        joined = self.precise_inverse_generator(log_sum, smallest)
         lost = np.isinf(log_sum) & (np.minimum(smallest.u, smallest.ubar) > 1e-12)
         if self._in_log_scale() or not lost.any():
             return joined
         self._checked(np.where(lost, np.nan, 0.0))
         # Searches and integrals go on, with the limit that so strong a dependence is close to.
         u, ubar = np.where(lost, [smallest.u, smallest.ubar], [joined.u, joined.ubar])
-        return Unit(u, ubar)
+        return Probability(u, ubar)
 
-    def _derive_probability(self, point: Unit, above: int) -> Array:
+    def precise_probability(self, point: Probability, above: Quadrant) -> Array:
         with np.errstate(all="ignore"):
             if above == 0:
                 return self._joined(point)[2].u
-            logs, terms = self._log_generator(point), []
+            logs, terms = self.precise_log_generator(point), []
             for part, sign in subsets(above):
                 kept = [i for i in range(self.dim) if not (above ^ part) >> i & 1]
                 if len(kept) > 1:
                     total = reduce(logaddexp, logs[kept])
                     term = self._inverse_of_sum(total, _smallest(point[kept]))
                 else:
-                    term = point[kept[0]] if kept else Unit(np.ones(point.shape))
+                    term = point[kept[0]] if kept else Probability(np.ones(point.shape))
                 terms.append((sign, term))
         # The signs sum to 0, so the complements serve as well; take whichever terms are smaller.
         largest, largest_bar = terms[0][1].u, terms[-1][1].ubar
@@ -165,109 +178,128 @@ class Archimedean(Copula):
             self, point, above, value, np.minimum(largest, largest_bar)
         )
 
-    def _derive_complement(self, point: Unit, above: int) -> Array:
+    def precise_complement(self, point: Probability, above: Quadrant) -> Array:
         if above or has_formula(self, "cdf"):
             return derived.plain_complement(self, point, above)
         with np.errstate(all="ignore"):
             return self._joined(point)[2].ubar
 
-    def _level_function(self, depths: Array, above: int, complement: bool) -> Callable[..., Array]:
+    def _level_function(
+        self, depths: Array, above: Quadrant, complement: bool
+    ) -> Callable[..., Array]:
         if above or not complement or has_formula(self, "cdf"):
             return Copula._level_function(self, depths, above, complement)
         with np.errstate(all="ignore"):
-            goals = self._log_generator(Unit.from_depth(depths[:, None]))
+            goals = self.precise_log_generator(Probability.from_depth(depths[:, None]))
         if not self._in_log_scale():
             self._checked(np.where(np.isinf(goals), np.nan, goals))
 
-        def stand_in(sets: Array, point: Unit) -> Array:
+        def stand_in(sets: Array, point: Probability) -> Array:
             """Crosses the level where C does, and needs no inverse of the generator."""
             with np.errstate(all="ignore"):
-                excess = reduce(logaddexp, self._take(sets)._log_generator(point)) - goals[sets]
+                excess = (
+                    reduce(logaddexp, self.stack_members(sets).precise_log_generator(point))
+                    - goals[sets]
+                )
             return -np.expm1(-depths[sets, None] * np.exp(np.arcsinh(excess / 2) / 4))
 
         return stand_in
 
-    def _derive_logpdf(self, point: Unit) -> Array:
+    def precise_logpdf(self, point: Probability) -> Array:
         point = self._off_boundary(point)
         with np.errstate(all="ignore"):
             return self._logpdf_from(point, *self._with_first_derivative(point))
 
-    def _likelihood(self, u: Array) -> Objective:
+    def rank_likelihood(self, u: Array) -> Objective:
         """Ranks take few values, so the generator is differentiated once at each."""
         if self._in_log_scale() or self._has_density():
-            return Copula._likelihood(self, u)
+            return Copula.rank_likelihood(self, u)
         levels = np.unique(u)
         places = np.searchsorted(levels, u)
 
         def loglik(rows: Array, z: Array) -> Array:
-            stack, point = self._at(z), Unit(u[:, rows])
+            stack, point = self.at_search_scale(z), Probability(u[:, rows])
             at = places[:, rows] + len(levels) * np.arange(len(z))[:, None]
             with np.errstate(all="ignore"):
-                logs, slopes = stack._with_first_derivative(Unit(np.tile(levels, (len(z), 1))))
+                logs, slopes = stack._with_first_derivative(
+                    Probability(np.tile(levels, (len(z), 1)))
+                )
             return stack._logpdf_from(point, logs.take(at), slopes.take(at)).sum(axis=-1)
 
         return loglik
 
-    def _logpdf_from(self, point: Unit, logs: Array, slopes: Array) -> Array:
+    def _logpdf_from(self, point: Probability, logs: Array, slopes: Array) -> Array:
         with np.errstate(all="ignore"):
             log_sum, slopes = reduce(logaddexp, logs), slopes.sum(axis=0)
-            joined = self._invert(log_sum, _smallest(point))
+            joined = self.precise_inverse_generator(log_sum, _smallest(point))
             # A generator rounded to 0 makes C = 1, and a density so large that it would win a fit.
             slopes = np.where(log_sum == -np.inf, np.nan, slopes)
-            return self._checked(self._log_derivatives([self.dim], joined, log_sum)[0] - slopes)
+            return self._checked(
+                self.precise_log_derivatives([self.dim], joined, log_sum)[0] - slopes
+            )
 
-    def _derive_conditional(self, point: Unit, given: int, upper: bool) -> Array:
+    def precise_conditional(self, point: Probability, given: int, upper: bool) -> Array:
         point = self._off_boundary(point)
         with np.errstate(all="ignore"):
             logs, log_sum, joined = self._joined(point)
-            own = self._log_derivatives([1], point[given], logs[given])[0]
+            own = self.precise_log_derivatives([1], point[given], logs[given])[0]
             log_h = self._checked(
-                np.minimum(self._log_derivatives([1], joined, log_sum)[0] - own, 0)
+                np.minimum(self.precise_log_derivatives([1], joined, log_sum)[0] - own, 0)
             )
         return -np.expm1(log_h) if upper else np.exp(log_h)
 
-    def _off_boundary(self, point: Unit) -> Unit:
-        return point.interior() if self._in_log_scale() else Unit(point.plain())
+    def _off_boundary(self, point: Probability) -> Probability:
+        return point.interior() if self._in_log_scale() else Probability(point.plain())
 
     def _checked(self, value: Array) -> Array:
         label = "generator, which overflows or underflows at these points"
         return evaluate(self, label, lambda model, x: x, np.asarray(value), shape=np.shape(value))
 
-    def _derive_sample(self, uniforms: Array) -> Array:
-        """C(U) follows K, and φ(C) is split uniformly (McNeil and Nešlehová 2009)."""
-        wanted = Unit(uniforms[0]).logit
+    def transform_uniforms(self, uniforms: Array) -> Array:
+        """C(U) follows K, and φ(C) is split uniformly (McNeil and Nešlehová 2009).
+
+        Where φ overflows it is so steep that K(t) is t, and every variable equals C(U).
+        """
+        wanted = Probability(uniforms[0]).logit
+
+        def residual(z: Array) -> Array:
+            steep = self._overflows(z)
+            found = self._kendall_series(Probability.from_logit(np.where(steep, 0, z))).logit
+            return np.where(steep, z, found) - wanted
+
         with np.errstate(all="ignore"):
-            z = solve(
-                lambda z: self._kendall_series(Unit.from_logit(z)).logit - wanted,
-                np.minimum(2 * wanted, 0) - 60,
-                wanted,
-                wanted - 1,
-                slope=1.3,
-                xtol=1e-11,
-                ftol=1e-10,
-            )
-            level = Unit.from_logit(z)
-            rest, parts = self._log_generator(level), []
+            floor = np.minimum(2 * wanted, 0) - 60
+            z = solve(residual, floor, wanted, wanted - 1, slope=1.3, xtol=1e-11, ftol=1e-10)
+            level = Probability.from_logit(z)
+            rest, parts = self.precise_log_generator(level), []
             for k in range(1, self.dim):
                 kept = np.log(uniforms[k]) / (self.dim - k)
                 parts.append(rest + np.log(-np.expm1(kept)))
                 rest = rest + kept
-            return self._checked(np.stack([self._invert(s, level).u for s in [*parts, rest]]))
+            u = [self.precise_inverse_generator(s, level).u for s in [*parts, rest]]
+            return self._checked(np.where(self._overflows(z), level.u, u))
 
-    def _kendall_series(self, level: Unit) -> Unit:
+    def _overflows(self, z: Array) -> Any:
+        """The logits, deep in the lower tail, at which an author's φ or its slope overflows."""
+        if self._in_log_scale() or not (deep := z < _DEEP).any():
+            return False
+        t = Probability.from_logit(np.minimum(z, _DEEP))
+        return deep & (self.precise_log_generator(t) > 650 + z)
+
+    def _kendall_series(self, level: Probability) -> Probability:
         """K(t) = t + the sum over 0 < k < d of s^k |ψ^(k)(s)| / k! (Barbe et al. 1996)."""
         if self.dim == 2:
             log_s, *logs = self._with_first_derivative(level)
         else:
-            log_s = self._log_generator(level)
-            logs = self._log_derivatives(range(1, self.dim), level, log_s)
+            log_s = self.precise_log_generator(level)
+            logs = self.precise_log_derivatives(range(1, self.dim), level, log_s)
         terms = [exp(k * log_s + slope) / math.factorial(k) for k, slope in enumerate(logs, 1)]
         excess = self._checked(reduce(np.add, terms))
-        return Unit(np.minimum(level.u + excess, 1), np.maximum(level.ubar - excess, 0))
+        return Probability(np.minimum(level.u + excess, 1), np.maximum(level.ubar - excess, 0))
 
-    def _derive_kendall(self, level: Unit, above: int) -> Unit:
+    def precise_kendall(self, level: Probability, above: Quadrant) -> Probability:
         if above:
-            return Copula._derive_kendall(self, level, above)
+            return Copula.precise_kendall(self, level, above)
         with np.errstate(all="ignore"):
             value = self._kendall_series(level).map(np.array)
         lost = value.ubar < 1e-4 * level.ubar
@@ -275,41 +307,41 @@ class Archimedean(Copula):
             value.ubar[lost] = self._at_each(lost)._kendall_tail(level.pick(lost))[:, 0]
         return value
 
-    def _kendall_tail(self, level: Unit) -> Array:
+    def _kendall_tail(self, level: Probability) -> Array:
         """1 - K(t) as the integral of K's density, for where the series cancels."""
 
         def density(s: Array, sbar: Array) -> Array:
-            t = Unit(level.u + level.ubar * sbar, level.ubar * s)
-            log_s = self._log_generator(t)
-            first, last = self._log_derivatives([1, self.dim], t, log_s)
+            t = Probability(level.u + level.ubar * sbar, level.ubar * s)
+            log_s = self.precise_log_generator(t)
+            first, last = self.precise_log_derivatives([1, self.dim], t, log_s)
             log_density = (self.dim - 1) * log_s + last - first
             return np.where(log_s > -np.inf, np.exp(log_density), 0) / math.factorial(self.dim - 1)
 
         return level.ubar * integrate(density, 2)
 
-    def _kendall_is_exact(self, above: int) -> bool:
+    def kendall_is_exact(self, above: Quadrant) -> bool:
         return self.dim == 2 or above == 0
 
     def _derive_tau(self) -> Array:
         """1 + 4 times the integral of φ / φ' (Genest and MacKay 1986)."""
 
         def ratio(s: Array, sbar: Array) -> Array:
-            t = Unit(s, sbar).map(lambda side: side + np.zeros(self._batch))
-            log_s = self._log_generator(t)
-            value = np.exp(log_s + self._log_derivatives([1], t, log_s)[0])
+            t = Probability(s, sbar).map(lambda side: side + np.zeros(self.stack_shape))
+            log_s = self.precise_log_generator(t)
+            value = np.exp(log_s + self.precise_log_derivatives([1], t, log_s)[0])
             # Where φ overflows or underflows the dependence is so strong that the ratio is near 0.
             return value if self._in_log_scale() else np.where(np.abs(log_s) < 680, value, 0.0)
 
-        return 1 - 4 * integrate(ratio, len(self._batch), rtol=1e-9)
+        return 1 - 4 * integrate(ratio, len(self.stack_shape), rtol=1e-9)
 
     @classmethod
     def _in_log_scale(cls) -> bool:
         """Does the family bring its own log-scale methods, in place of `generator`?"""
-        return cls._log_generator is not Archimedean._log_generator
+        return cls.precise_log_generator is not Archimedean.precise_log_generator
 
 
-def _smallest(point: Unit) -> Unit:
-    return Unit(point.u.min(axis=0), point.ubar.max(axis=0))
+def _smallest(point: Probability) -> Probability:
+    return Probability(point.u.min(axis=0), point.ubar.max(axis=0))
 
 
 def _log_inverse_derivative(slopes: list[Array], order: int) -> Array:
@@ -326,3 +358,61 @@ def _log_inverse_derivative(slopes: list[Array], order: int) -> Array:
             sum((j * (1 - order) - m) * series[j] * power[m - j] for j in range(1, m + 1)) / m
         )
     return log(math.factorial(order - 1) * power[-1] + 0.0) - order * log(steepness)
+
+
+# A formula such as -log(1 - (1 - t)^θ) has an absolute error near 1e-16, which swamps a small
+# value. Its exact derivative has no such error, so φ(t) is then the integral of -φ' from t to 1.
+
+SMALL = 1e-6
+
+
+def log_generator(model: Any, t: Array) -> Array:
+    """The logarithm of the author's φ(t), which keeps its relative accuracy."""
+    if not cancels(model):
+        return evaluate(model, "generator", lambda m, x: np.log(m.generator(x)), t, shape=t.shape)
+    values = evaluate(model, "generator", lambda m, x: m.generator(x), t, shape=t.shape)
+    values, lost = np.array(values), np.asarray(np.abs(values) < SMALL)
+    if lost.any():
+        values[lost] = _integrated(model._at_each(lost), t[lost][:, None])[:, 0]
+    return evaluate(model, "generator", lambda m, x: np.log(x), values, shape=t.shape)
+
+
+def cancels(model: Any) -> bool:
+    """Does the formula lose digits that its derivative restores, anywhere in its range?"""
+    family: Any = type(model)
+    return _family_cancels(family)
+
+
+@cache
+def _family_cancels(family: Any) -> bool:
+    template = family._unchecked()
+    lower, upper = declared_box(template)
+    t, repairs = 1 - np.geomspace(0.5, 1e-6, 20)[:, None], False
+    for share in (0.07, 0.3, 0.55, 0.8, 0.93):
+        model = template.at_search_scale(lower + share * (upper - lower))
+        try:
+            with np.errstate(all="ignore"), collect_warnings() as doubts, tolerating_nan(False):
+                given, exact = model.generator(t), _integrated(model, t)
+        except MemoryError:
+            raise
+        except Exception:  # no exact derivative; a real fault shows where the formula is used
+            continue
+        if doubts and share < 0.5:  # the derivative cancels too, as in a power of such a formula
+            return False
+        repairs |= (
+            (exact > 1e-280) & (exact < SMALL) & (np.abs(given - exact) > 1e-7 * exact)
+        ).any()
+    return bool(repairs)
+
+
+def _integrated(model: Any, t: Array) -> Array:
+    def steepness(s: Array, sbar: Array) -> Array:
+        nodes = np.minimum(t + (1 - t) * s, BELOW_ONE)
+        found = evaluate(model, "the slope of generator", _slope, nodes, shape=nodes.shape)
+        return -found
+
+    return (1 - t) * integrate(steepness, 2, rtol=1e-6 + 1e-14 / np.maximum(1 - t, 1e-16))
+
+
+def _slope(model: Any, t: Array) -> Array:
+    return np.asarray(slope_of(model.generator(Dual(t, 1.0))))

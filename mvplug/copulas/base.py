@@ -1,8 +1,8 @@
-"""The public face of a copula."""
+"""The public face of a copula, and the views that it gives of itself: pairs and reflections."""
 
 from collections.abc import Callable
 from itertools import combinations
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -11,9 +11,11 @@ from mvplug._base.arrays import Array, Rng
 from mvplug._base.checks import as_probabilities, check_count
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import InputError, PluginError
-from mvplug.copulas import derived, simulation
-from mvplug.copulas.model import CopulaModel
-from mvplug.copulas.unit import Unit
+from mvplug.copulas import derived, kendall_simulation
+from mvplug.copulas.protocol import CopulaProtocol
+from mvplug.families.formulas import overrides
+from mvplug.numerics.derivatives import Dual
+from mvplug.numerics.probability import BOTH_ABOVE, Probability, Quadrant, subsets
 
 
 class TailDependence(NamedTuple):
@@ -24,7 +26,7 @@ class TailDependence(NamedTuple):
 
 
 @attrs.frozen
-class Copula(CopulaModel):
+class Copula(CopulaProtocol):
     """A joint law of `dim` uniform variables. Points `u` have shape (..., dim).
 
     To add a family, subclass this (or `Archimedean`, or `ExtremeValue`) under `@attrs.frozen`,
@@ -34,18 +36,18 @@ class Copula(CopulaModel):
     """
 
     max_dim: ClassVar[int] = 2
-    _min_dim: ClassVar[int] = 2
+    min_dim: ClassVar[int] = 2
     _overridable: ClassVar[tuple[str, ...]] = (
         *("cdf", "sf", "pdf", "logpdf", "conditional_cdf", "conditional_ppf"),
         *("kendall_tau", "spearman_rho", "tail_dependence", "kendall_cdf", "kendall_ppf"),
     )
 
     def __attrs_post_init__(self) -> None:
-        self._check_dim(self.dim)
+        self.check_dim(self.dim)
 
     @classmethod
-    def _check_dim(cls, dim: int) -> None:
-        if check_count(dim, f"dim of the {cls.name} copula", cls._min_dim) > cls.max_dim:
+    def check_dim(cls, dim: int) -> None:
+        if check_count(dim, f"dim of the {cls.name} copula", cls.min_dim) > cls.max_dim:
             raise InputError(
                 f"The {cls.name} copula takes at most {cls.max_dim} variables, not {dim}. "
                 "Choose another family, or join independent blocks with mvplug.product."
@@ -54,8 +56,8 @@ class Copula(CopulaModel):
     @classmethod
     def _check_definition(cls) -> None:
         compiled = cls.kernels is not None and "probability" in cls.kernels._functions
-        derives = cls._derive_probability is not Copula._derive_probability
-        if not (hasattr(cls.cdf, "_formula") or compiled or derives):
+        derives = cls.precise_probability is not Copula.precise_probability
+        if not (overrides(cls, "cdf") or compiled or derives):
             raise PluginError(f"the copula {cls.name!r} needs a method cdf(self, u)")
 
     @property
@@ -65,6 +67,8 @@ class Copula(CopulaModel):
 
     def cdf(self, u: Any) -> Any:
         """P(every U_i <= u_i)."""
+        if isinstance(u, Dual):  # from the formula of a family that holds this one
+            return derived.cdf_of_dual(self, u)
         return derived.bounded_probability(self, self._point(u), 0)[()]
 
     def sf(self, u: Any) -> Any:
@@ -125,7 +129,7 @@ class Copula(CopulaModel):
     def tail_dependence(self) -> TailDependence:
         """The lower and upper coefficients; for more than two variables, matrices of all pairs."""
         lower = self._pairwise(lambda pair: pair._corner(0))
-        return TailDependence(lower, self._pairwise(lambda pair: pair._corner(3)))
+        return TailDependence(lower, self._pairwise(lambda pair: pair._corner(BOTH_ABOVE)))
 
     def kendall_cdf(self, t: Any) -> Any:
         """The Kendall function K(t) = P(C(U) <= t) (Genest and Rivest 1993).
@@ -140,25 +144,24 @@ class Copula(CopulaModel):
         return self._inside(self._kendall_quantile, as_probabilities(p, "The probability p"))
 
     def simulate_kendall(
-        self, *, nsim: int = simulation.DEFAULT_SIZE, rng: Rng = None, workers: int = 1
-    ) -> simulation.SimulatedKendall:
+        self, *, nsim: int = kendall_simulation.DEFAULT_SIZE, rng: Rng = None, workers: int = 1
+    ) -> kendall_simulation.SimulatedKendall:
         """The Kendall function by simulation, with standard errors, in constant memory."""
-        return simulation.simulate(self, 0, check_count(nsim, "nsim", 1024), rng, workers)
+        return kendall_simulation.simulate(self, 0, check_count(nsim, "nsim", 1024), rng, workers)
 
     def reflect(self, *variables: int) -> "Copula":
         """The copula with 1 - U_i in place of U_i for these variables, counted from 0."""
-        from mvplug.copulas.reflected import reflect
 
         return reflect(self, sum(1 << i for i in {self._variable(i) for i in variables}))
 
-    def _point(self, u: Any) -> Unit:
+    def _point(self, u: Any) -> Probability:
         values = as_probabilities(u, "The copula's argument u")
         if values.shape[-1:] != (self.dim,):
             raise InputError(
                 f"Points of this copula need shape (..., {self.dim}), with the variables along "
                 f"the last axis, but u has shape {values.shape}."
             )
-        return Unit(np.moveaxis(values, -1, 0))
+        return Probability(np.moveaxis(values, -1, 0))
 
     def _variable(self, index: int) -> int:
         if check_count(index, "A variable's index", 0) >= self.dim:
@@ -168,21 +171,22 @@ class Copula(CopulaModel):
     def _pairwise(self, measure: Callable[[Any], Any]) -> Any:
         if self.dim == 2:
             value = measure(self)
-            return float(value) if self._size is None else value
+            return float(value) if self.stack_size is None else value
         matrix = np.eye(self.dim)
         for i, j in combinations(range(self.dim), 2):
-            matrix[i, j] = matrix[j, i] = measure(self._pair(i, j))
+            matrix[i, j] = matrix[j, i] = measure(self.pair_copula(i, j))
         return matrix
 
-    def _inside(self, function: Callable[[Unit], Unit], p: Array) -> Any:
+    def _inside(self, function: Callable[[Probability], Probability], p: Array) -> Any:
         result, inside = p.copy(), (p > 0) & (p < 1)
         if inside.any():
-            result[inside] = function(Unit(p[inside])).u
+            result[inside] = function(Probability(p[inside])).u
         return result[()]
 
-    def _pair(self, i: int, j: int) -> CopulaModel:
-        if self._exchangeable or self.dim == 2:
-            return self._replace(dim=2)
+    def pair_copula(self, i: int, j: int) -> CopulaProtocol:
+        """The copula of variables i < j."""
+        if self.is_exchangeable or self.dim == 2:
+            return self.with_fields(dim=2)
         return _Pair(self, (i, j))
 
 
@@ -198,3 +202,125 @@ class _Pair(Copula):
         ones = np.ones(u.shape[:-1])
         full = np.stack([columns.get(i, ones) for i in range(self.whole.dim)], axis=-1)
         return self.whole.cdf(full)
+
+
+def reflect(copula: Copula, mask: int) -> Copula:
+    """The copula with the variables in this bit mask reversed."""
+    if isinstance(copula, Reflected):
+        return reflect(copula.base, mask ^ copula.mask)
+    return Reflected(copula, mask, dim=copula.dim) if mask else copula
+
+
+@attrs.frozen(repr=False)
+class Reflected(Copula):
+    """Reversing a variable swaps its two tails and its side of every event, exactly."""
+
+    base: Copula
+    mask: int
+
+    def __attrs_post_init__(self) -> None:
+        """The base is checked already."""
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.base.name
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self.base.params
+
+    @property
+    def reflected(self) -> tuple[int, ...]:
+        """The reversed variables."""
+        return tuple(i for i in range(self.dim) if self.mask >> i & 1)
+
+    @property
+    def _label(self) -> str:
+        return f"{self.base._label} (reflected {', '.join(map(str, self.reflected))})"
+
+    def __repr__(self) -> str:
+        return f"{self.base!r}.reflect({', '.join(map(str, self.reflected))})"
+
+    def _probability(self, point: Probability, above: Quadrant = 0) -> Array:
+        return self.base._probability(point.oriented(self.mask), above ^ self.mask)
+
+    def _complement(self, point: Probability, above: Quadrant = 0) -> Array:
+        return self.base._complement(point.oriented(self.mask), above ^ self.mask)
+
+    def _level_function(
+        self, depths: Array, above: Quadrant, complement: bool
+    ) -> Callable[..., Array]:
+        function = self.base._level_function(depths, above ^ self.mask, complement)
+        return lambda sets, point: function(sets, point.oriented(self.mask))
+
+    def _compiled_target(self, above: Quadrant) -> tuple[Any, int] | None:
+        return self.base._compiled_target(above ^ self.mask)
+
+    def _logpdf(self, point: Probability) -> Array:
+        return self.base._logpdf(point.oriented(self.mask))
+
+    def _conditional(self, point: Probability, given: int, upper: bool = False) -> Array:
+        point, others = point.oriented(self.mask), self.mask & ~(1 << given)
+        if self.dim == 2:
+            return self.base._conditional(point, given, upper != bool(others))
+        lower = sum(
+            sign * self.base._conditional(point.without(others ^ part), given)
+            for part, sign in subsets(others)
+        )
+        return np.asarray(1 - lower if upper else lower)
+
+    def _conditional_inverse(self, point: Probability, given: int) -> Array:
+        found = self.base._conditional_inverse(point.oriented(self.mask), given)
+        return 1 - found if self.mask >> (1 - given) & 1 else found
+
+    @property
+    def _draws(self) -> int:
+        return self.base._draws
+
+    @property
+    def _leading_draws(self) -> list[int]:
+        return self.base._leading_draws
+
+    def transform_uniforms(self, uniforms: Array) -> Array:
+        return np.array(Probability(self.base._sample(uniforms)).oriented(self.mask).u)
+
+    def _kendall(self, level: Probability, above: Quadrant = 0) -> Probability:
+        return self.base._kendall(level, above ^ self.mask)
+
+    def _kendall_quantile(self, p: Probability, above: Quadrant = 0) -> Probability:
+        return self.base._kendall_quantile(p, above ^ self.mask)
+
+    def kendall_is_exact(self, above: Quadrant) -> bool:
+        return self.base.kendall_is_exact(above ^ self.mask)
+
+    def _tau(self) -> Array:
+        return (-1) ** self.mask.bit_count() * self.base._tau()
+
+    def _rho(self) -> Array:
+        return (-1) ** self.mask.bit_count() * self.base._rho()
+
+    def _corner(self, above: Quadrant) -> float:
+        return self.base._corner(above ^ self.mask)
+
+    def pair_copula(self, i: int, j: int) -> CopulaProtocol:
+        pair: Any = self.base.pair_copula(i, j)
+        return reflect(pair, (self.mask >> i & 1) | (self.mask >> j & 1) << 1)
+
+    @property
+    def stack_size(self) -> int | None:
+        return self.base.stack_size
+
+    def to_vector(self) -> Array:
+        return self.base.to_vector()
+
+    def with_vector(self, vectors: Array) -> Self:
+        return self.with_fields(base=self.base.with_vector(vectors))
+
+    def search_box(self) -> tuple[Array, Array]:
+        return self.base.search_box()
+
+    def to_search_scale(self) -> Array:
+        return self.base.to_search_scale()
+
+    def at_search_scale(self, z: Array) -> Self:
+        return self.with_fields(base=self.base.at_search_scale(z))

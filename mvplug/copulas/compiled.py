@@ -8,9 +8,9 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.checks import suggestions
 from mvplug._base.errors import PluginError
-from mvplug._base.formulas import guarded
 from mvplug._core.capsules import Kernel
-from mvplug.copulas.unit import Unit
+from mvplug.families.formulas import guarded
+from mvplug.numerics.probability import Probability
 from mvplug.registry.hooks import API_VERSION
 
 _FUNCTIONS = ("probability", "logpdf", "conditional_cdf", "conditional_ppf", "sample")
@@ -59,11 +59,11 @@ def find_kernel(copula: Any, name: str) -> Kernel | None:
     return copula.kernels._functions.get(name)
 
 
-def run_kernel(copula: Any, name: str, point: Unit, option: int = 0) -> Array:
+def run_kernel(copula: Any, name: str, point: Probability, option: int = 0) -> Array:
     """Evaluate a compiled function at points (inputs, ...), for one model or a stack."""
     kernel, shape = copula.kernels._functions[name], point.shape
-    params = np.atleast_2d(copula._vectors())
-    rows = 1 if copula._size is None else math.prod(shape[:-1])
+    params = np.atleast_2d(copula.to_vector())
+    rows = 1 if copula.stack_size is None else math.prod(shape[:-1])
     layout = (len(point.u), rows, math.prod(shape) // max(rows, 1))
     u = point.u.reshape(layout)
     ubar = None if point._ubar is None else point.ubar.reshape(layout)

@@ -1,36 +1,29 @@
-"""Estimators of a copula's parameters, for many records at once."""
+"""The built-in estimators of a copula's parameters, for many records at once."""
 
 import math
+from collections.abc import Callable, Mapping
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.checks import check_choice
-from mvplug._base.errors import FitError
-from mvplug._base.formulas import tolerating_nan
-from mvplug._base.interpolation import evaluate_smooth
-from mvplug._base.optimise import Objective, finite_or_lowest, maximise, maximise_from_grid
+from mvplug._base.errors import FitError, tolerating_nan
 from mvplug._core.ranking import kendall_tau, midranks
 from mvplug._core.solvers import solve
 from mvplug.copulas.base import Copula
-from mvplug.copulas.product import Product
-from mvplug.copulas.reflected import Reflected
-from mvplug.copulas.unit import Unit
+from mvplug.copulas.search_ranges import weak_point
+from mvplug.numerics.interpolation import evaluate_smooth
+from mvplug.numerics.newton import Objective, finite_or_lowest, maximise, maximise_from_grid
+from mvplug.numerics.probability import Probability
+from mvplug.samples.sample import Sample
 
-METHODS = ("mpl", "itau", "irho", "pearson")
 _GRID = 9
 _EDGE = 1e-5
 _STRIDE = 0.6
 
-
-class Estimates(NamedTuple):
-    """A stack of fits; where one is not `ok`, it holds valid but meaningless parameters."""
-
-    model: Copula
-    ok: Array
-    at_bound: Array
+_Found = tuple[Copula, Array, Array]  # a stack, which members exist, and which lie at a bound
+_Members = Callable[[Array], Copula]  # the stack at points of the search scale
 
 
 def pseudo_observations(values: Array) -> Array:
@@ -38,29 +31,22 @@ def pseudo_observations(values: Array) -> Array:
     return midranks(values) / (values.shape[-1] + 1)
 
 
-def fit_stack(template: Copula, values: Array, method: str, u: Array | None = None) -> Estimates:
-    """Fit records (d, B, n) in any units; `u` holds their pseudo-observations if known."""
-    check_choice(method, METHODS, "method of fitting a copula")
-    u = pseudo_observations(values) if u is None else u
-    count = u.shape[1]
-    if isinstance(template, Product):
-        fits = [fit_stack(b, values[span], method, u[span]) for b, span, _ in template._parts()]
-        models, ok, at_bound = zip(*fits, strict=True)
-        return Estimates(template._replace(blocks=models), np.all(ok, 0), np.any(at_bound, 0))
-    if isinstance(template, Reflected):
-        flip = np.isin(np.arange(template.dim), template.reflected)[:, None, None]
-        fit = fit_stack(
-            template.base, np.where(flip, -values, values), method, np.where(flip, 1 - u, u)
-        )
-        return fit._replace(model=template._replace(base=fit.model))
-    if not template._bounds():
-        return Estimates(template, np.ones(count, dtype=bool), np.zeros(count, dtype=bool))
+def fit_by(
+    method: str, sample: Sample, template: Copula, fixed: Mapping[str, float] | None = None
+) -> dict[str, Array]:
+    """The function of each built-in `Estimator` of copulas, once `method` is bound."""
+    values, u = (np.moveaxis(x, -1, 0) for x in (sample.values, sample.pseudo_observations))
     with np.errstate(all="ignore"):
         if method == "mpl":
-            return _by_likelihood(template, u)
-        if method == "pearson":
-            return _by_pearson(template, values)
-        return _by_inversion(template, u, method)
+            stack, ok, at_bound = _by_likelihood(template, u, fixed or {})
+        elif method == "pearson":
+            stack, ok, at_bound = _by_pearson(template, values)
+        else:
+            stack, ok, at_bound = _by_inversion(template, u, method, fixed or {})
+    found = stack.params | dict(fixed or {})
+    return {name: np.where(ok[:, None], x, np.nan) for name, x in found.items()} | {
+        "at_bound": at_bound
+    }
 
 
 def correlations(values: Array) -> Array:
@@ -75,28 +61,39 @@ def taus(values: Array) -> Array:
     return np.stack([kendall_tau(x, y) for x, y in combinations(values, 2)], axis=-1)
 
 
-def _by_likelihood(template: Copula, u: Array) -> Estimates:
+def _by_likelihood(template: Copula, u: Array, fixed: Mapping[str, float]) -> _Found:
     """Maximum pseudo-likelihood (Genest, Ghoudi and Rivest 1995)."""
-    loglik, (lower, upper) = template._likelihood(u), template._box()
-    rows = np.arange(u.shape[1])
+    rows, free = np.arange(u.shape[1]), ~np.isin(parameter_labels(template), list(fixed))
+    lower, upper = (end[free] for end in template.search_box())
+    held = template.with_fields(**fixed).to_search_scale()
+
+    def members(z: Array) -> Copula:
+        whole = np.tile(held, (len(z), 1))
+        whole[:, free] = z
+        return template.at_search_scale(whole)
+
+    def restricted(rows: Array, z: Array) -> Array:
+        return members(z)._logpdf(Probability(u[:, rows])).sum(axis=-1)
+
+    # A family's own likelihood need only hold within its search box, and a fixed value need not.
+    loglik = restricted if fixed else template.rank_likelihood(u)
     with tolerating_nan():  # a formula may overflow at parameters far from the answer
         if len(lower) == 1:
             grid = np.linspace(lower[0], upper[0], _GRID)
-            values = _on_grid(_tabled(template, u) or loglik, rows, grid[:, None])
+            values = _on_grid(_tabled(members, u) or loglik, rows, grid[:, None])
             z, best = maximise_from_grid(
                 lambda rows, z: loglik(rows, z[:, None]), grid, values, values.argmax(1), xtol=1e-6
             )
             z, ok = z[:, None], np.isfinite(best)
             walled = _beside_overflow(loglik, z, values, lower, upper)
         else:
-            start = template._start(u)
-            if start is None:
-                start = _best_of_net(loglik, rows, lower, upper)
+            start = template.search_start(u)
+            start = _best_of_net(loglik, rows, lower, upper) if start is None else start[:, free]
             z, best, ok = maximise(loglik, start, lower, upper, xtol=1e-5)
             walled = np.zeros(len(rows), dtype=bool)
-    if not np.isfinite(best).any():
-        template._at(z[0])._logpdf(Unit(u[:, 0]))  # lets a plugin's NaN name its plugin
-    return Estimates(template._at(z), ok, ok & (walled | _on_edge(z, lower, upper)))
+    if not np.isfinite(best).any():  # let a plugin's NaN name its plugin
+        members(z[:1]).stack_members(0)._logpdf(Probability(u[:, 0]))
+    return members(z), ok, ok & (walled | _on_edge(z, lower, upper))
 
 
 def _on_grid(loglik: Objective, rows: Array, nodes: Array) -> Array:
@@ -104,7 +101,7 @@ def _on_grid(loglik: Objective, rows: Array, nodes: Array) -> Array:
     return finite_or_lowest(np.stack(columns, axis=1))
 
 
-def _tabled(template: Copula, u: Array) -> Objective | None:
+def _tabled(members: _Members, u: Array) -> Objective | None:
     """The log-likelihood where all records have the same parameters, if they share many points."""
     levels = np.unique(u)
     shape = (len(levels),) * len(u)
@@ -112,9 +109,9 @@ def _tabled(template: Copula, u: Array) -> Objective | None:
         return None
     cells = np.ravel_multi_index(tuple(np.searchsorted(levels, u)), shape)
     used = np.bincount(cells.ravel()) > 0
-    points = Unit(levels[np.array(np.unravel_index(np.flatnonzero(used), shape))[:, None]])
+    points = Probability(levels[np.array(np.unravel_index(np.flatnonzero(used), shape))[:, None]])
     places = (np.cumsum(used) - 1).take(cells)
-    return lambda rows, z: template._at(z[:1])._logpdf(points).take(places[rows]).sum(axis=-1)
+    return lambda rows, z: members(z[:1])._logpdf(points).take(places[rows]).sum(axis=-1)
 
 
 def _best_of_net(loglik: Objective, rows: Array, lower: Array, upper: Array) -> Array:
@@ -139,74 +136,91 @@ def _on_edge(z: Array, lower: Array, upper: Array) -> Array:
     return np.asarray(((z < lower + _EDGE) | (z > upper - _EDGE)).any(axis=1))
 
 
-def _by_pearson(template: Any, values: Array) -> Estimates:
-    if not hasattr(template, "_from_pearson"):
+def _by_pearson(template: Any, values: Array) -> _Found:
+    if not hasattr(template, "match_pearson"):
         raise FitError(
             f"The {template.name} copula has no estimator from Pearson's correlation. "
             "Use method mpl, itau or irho."
         )
     correlation = correlations(values).mean(axis=1, keepdims=True)
-    ok, (lower, upper) = np.isfinite(correlation[:, 0]), template._box()
+    ok, (lower, upper) = np.isfinite(correlation[:, 0]), template.search_box()
     z = np.clip(
-        template._with(template._from_pearson(np.nan_to_num(correlation)))._free(), lower, upper
+        template.with_vector(template.match_pearson(np.nan_to_num(correlation))).to_search_scale(),
+        lower,
+        upper,
     )
-    return Estimates(template._at(z), ok, _on_edge(z, lower, upper))
+    return template.at_search_scale(z), ok, _on_edge(z, lower, upper)
 
 
-def _by_inversion(template: Any, u: Array, method: str) -> Estimates:
+def _by_inversion(template: Any, u: Array, method: str, fixed: Mapping[str, float]) -> _Found:
     """The first parameter matches tau or rho; any others keep their pseudo-likelihood values."""
+    if next(iter(template.parameter_bounds()), None) in (None, *fixed):
+        raise FitError(f"The method {method} sets a family's own first parameter. Use method mpl.")
     observed = taus(u) if method == "itau" else correlations(u)
     ok = np.isfinite(observed.sum(axis=1))
     observed = np.nan_to_num(observed)
-    stack = template._at(np.tile(template._free(), (u.shape[1], 1)))
+    stack = template.at_search_scale(np.tile(template.to_search_scale(), (u.shape[1], 1)))
     at_bound = np.zeros(len(ok), dtype=bool)
-    if len(template._bounds()) > 1:
-        stack, fitted, at_bound = _by_likelihood(template, u)
+    if len(template.params) > 1:
+        stack, fitted, at_bound = _by_likelihood(template, u, fixed)
         ok &= fitted
-    if template.dim > 2 and hasattr(template, "_with_pairs"):  # a correlation for each pair
-        pairs = [_matching(stack._pair(0, 1), column, method) for column in observed.T]
-        stack, shrunk = stack._with_pairs(np.column_stack([p._vectors()[:, 0] for p, _ in pairs]))
-        return Estimates(stack, ok, at_bound | shrunk | np.any([edge for _, edge in pairs], axis=0))
+    if template.dim > 2 and hasattr(
+        template, "with_pair_parameters"
+    ):  # a correlation for each pair
+        pairs = [_matching(stack.pair_copula(0, 1), column, method) for column in observed.T]
+        stack, shrunk = stack.with_pair_parameters(
+            np.column_stack([p.to_vector()[:, 0] for p, _ in pairs])
+        )
+        return stack, ok, at_bound | shrunk | np.any([edge for _, edge in pairs], axis=0)
     stack, edge = _matching(stack, observed.mean(axis=1), method)
-    return Estimates(stack, ok, at_bound | edge)
+    return stack, ok, at_bound | edge
 
 
 def _matching(stack: Any, targets: Array, method: str) -> tuple[Any, Array]:
     """Set each member's first parameter so that it has the target; and which could not reach it."""
-    (low, *_), (high, *_) = stack._box()
-    bounds = next(iter(stack._bounds().values()))
+    (low, *_), (high, *_) = stack.search_box()
+    bounds = next(iter(stack.parameter_bounds().values()))
     if np.isfinite(bounds.low) and stack.dim == 2:  # a likelihood may need a narrower range
         low = min(low, float(bounds.to_free(bounds.low + 1e-4 * bounds.low_open)))
-    z = stack._free()
+    z = stack.to_search_scale()
 
     def first_coordinate(problems: Array) -> Array:
-        def miss(first: Array) -> Array:
-            pair = stack._at(np.column_stack([first, problems[:, 1:]]))._pair(0, 1)
+        def residual(first: Array) -> Array:
+            pair = stack.at_search_scale(np.column_stack([first, problems[:, 1:]])).pair_copula(
+                0, 1
+            )
             return (pair._tau() if method == "itau" else pair._rho())[:, 0] - problems[:, 0]
 
         # Weak dependence first: formulas are safest there, and it tells the direction.
-        start = np.full(
-            len(problems), np.clip(0.5, low + (high - low) / 20, high - (high - low) / 4)
-        )
-        slope = (miss(start + (high - low) / 100) - miss(start)) * 100 / (high - low)
+        start = np.full(len(problems), weak_point(low, high))
+        slope = (residual(start + (high - low) / 100) - residual(start)) * 100 / (high - low)
         sign = np.where(slope < 0, -1, 1)
-        near, far = _bracket(lambda x: sign * miss(x), start, low, high)
+        near, far = _bracket(lambda x: sign * residual(x), start, low, high)
         ends = np.minimum(near, far), np.maximum(near, far)
         return solve(
-            lambda x: sign * miss(x), *ends, near, slope=abs(slope), ftol=1e-11, xtol=1e-11
+            lambda x: sign * residual(x), *ends, near, slope=abs(slope), ftol=1e-11, xtol=1e-11
         )
 
     z[:, 0] = evaluate_smooth(first_coordinate, np.column_stack([targets, z[:, 1:]]))
-    return stack._at(z), _on_edge(z[:, :1], low, high)
+    return stack.at_search_scale(z), _on_edge(z[:, :1], low, high)
 
 
-def _bracket(miss: Any, start: Array, low: float, high: float) -> tuple[Array, Array]:
+def _bracket(residual: Any, start: Array, low: float, high: float) -> tuple[Array, Array]:
     """Walk to the zero of an increasing function: a formula may fail if a leap overshoots it."""
-    step = np.where(miss(start) < 0, _STRIDE, -_STRIDE)
+    step = np.where(residual(start) < 0, _STRIDE, -_STRIDE)
     near, walking = start, np.ones(len(start), dtype=bool)
     while True:
         far = np.clip(near + step, low, high)
-        walking &= (miss(far) * step < 0) & (far > low) & (far < high)
+        walking &= (residual(far) * step < 0) & (far > low) & (far < high)
         if not walking.any():
             return near, far
         near = np.where(walking, far, near)
+
+
+def parameter_labels(model: Copula) -> list[str]:
+    """A name for each entry of the parameter vector; a matrix gives `rho[0,1]` and so on."""
+    labels = []
+    for name, value in model.params.items():
+        pairs = combinations(range(len(value)), 2) if np.ndim(value) else None
+        labels += [name] if pairs is None else [f"{name}[{i},{j}]" for i, j in pairs]
+    return labels

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import gammainc
 
 from mvplug._base.arrays import Array
-from mvplug._base.derivatives import derivatives
 from mvplug._base.errors import PluginError
-from mvplug._base.formulas import evaluate
-from mvplug._base.quadrature import integrate
 from mvplug.copulas import derived
 from mvplug.copulas.base import Copula
-from mvplug.copulas.unit import BELOW_ONE, Unit
+from mvplug.families.formulas import evaluate
+from mvplug.numerics.derivatives import derivatives
+from mvplug.numerics.probability import BELOW_ONE, BOTH_ABOVE, Probability, Quadrant
+from mvplug.numerics.quadrature import integrate
 
 
 @attrs.frozen
@@ -40,7 +40,7 @@ class ExtremeValue(Copula):
         t = np.asarray(np.clip(t, 1 - BELOW_ONE, BELOW_ONE))
         return evaluate(self, "pickands", values, t, shape=(order + 1, *t.shape))
 
-    def _derive_probability(self, point: Unit, above: int) -> Array:
+    def precise_probability(self, point: Probability, above: Quadrant) -> Array:
         if above in (1, 2):
             return derived.probability(self, point, above)
         total, t = _polar(point)
@@ -51,32 +51,32 @@ class ExtremeValue(Copula):
         excess = np.exp(-total * a) * -np.expm1(-total * np.maximum(1 - a, 0))
         return point.ubar[0] * point.ubar[1] + excess
 
-    def _derive_complement(self, point: Unit, above: int) -> Array:
+    def precise_complement(self, point: Probability, above: Quadrant) -> Array:
         if above:
             return derived.complement(self, point, above)
         total, t = _polar(point)
         return -np.expm1(-total * self._pickands(t)[0])
 
-    def _derive_logpdf(self, point: Unit) -> Array:
+    def precise_logpdf(self, point: Probability) -> Array:
         total, t = _polar(point)
         a, slope, bend = self._pickands(t, 2)
         factor = (a + (1 - t) * slope) * (a - t * slope) + t * (1 - t) * bend / total
         return total * (1 - a) + derived.log_density(self, np.asarray(factor))
 
-    def _derive_conditional(self, point: Unit, given: int, upper: bool) -> Array:
+    def precise_conditional(self, point: Probability, given: int, upper: bool) -> Array:
         total, t = _polar(point)
         a, slope = self._pickands(t, 1)
         share, factor = (1 - t, a - t * slope) if given else (t, a + (1 - t) * slope)
         lower = np.clip(np.exp(-total * (a - share)) * factor, 0, 1)
         return 1 - lower if upper else lower
 
-    def _derive_kendall(self, level: Unit, above: int) -> Unit:
+    def precise_kendall(self, level: Probability, above: Quadrant) -> Probability:
         """K(t) = t - (1 - τ) t log t (Ghoudi et al. 1998)."""
         if above:
-            return Copula._derive_kendall(self, level, above)
+            return Copula.precise_kendall(self, level, above)
         tau, depth = self._tau(), level.interior().depth
         spread = level.u * depth
-        return Unit(level.u + (1 - tau) * spread, gammainc(2, depth) + tau * spread)
+        return Probability(level.u + (1 - tau) * spread, gammainc(2, depth) + tau * spread)
 
     def _derive_tau(self) -> Array:
         """The integral of t (1 - t) A'' / A, by parts so that a kink in A counts too."""
@@ -90,12 +90,12 @@ class ExtremeValue(Copula):
     def _derive_rho(self) -> Array:
         return 12 * self._over_halves(lambda t: (1 + self._pickands(t)[0]) ** -2.0) - 3
 
-    def _derive_corner(self, above: int) -> float:
-        return float(2 - 2 * self._pickands(np.array(0.5))[0]) if above == 3 else 0.0
+    def corner_dependence(self, above: Quadrant) -> float:
+        return float(2 - 2 * self._pickands(np.array(0.5))[0]) if above == BOTH_ABOVE else 0.0
 
     def _over_halves(self, function: Any) -> Array:
         """Strong dependence bends A sharply at 1/2, so that is made an end point."""
-        zeros = np.zeros(self._batch)
+        zeros = np.zeros(self.stack_shape)
 
         def both(s: Array, sbar: Array) -> Array:
             return (function(s / 2 + zeros) + function(1 - s / 2 + zeros)) / 2
@@ -103,6 +103,6 @@ class ExtremeValue(Copula):
         return integrate(both, zeros.ndim, rtol=1e-9, atol=1e-12)
 
 
-def _polar(point: Unit) -> tuple[Array, Array]:
+def _polar(point: Probability) -> tuple[Array, Array]:
     x, y = point.interior().depth
     return x + y, x / (x + y)

@@ -1,6 +1,7 @@
 """Fitting one copula to one record."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -8,16 +9,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array
+from mvplug._base.arrays import Array, frame
 from mvplug._base.chunks import chunk_size
 from mvplug._base.errors import FitError, InputError, warn
-from mvplug._base.frames import frame
-from mvplug._base.table import Sample, as_sample
 from mvplug._core.ranking import midranks
 from mvplug.copulas.base import Copula
-from mvplug.copulas.estimators import fit_stack, pseudo_observations
+from mvplug.copulas.estimation import check_method, fit_stack
+from mvplug.copulas.estimators import parameter_labels, pseudo_observations
 from mvplug.copulas.named import as_template
-from mvplug.copulas.unit import Unit
+from mvplug.numerics.probability import Probability
+from mvplug.registry.criteria import Estimator
+from mvplug.samples.sample import Sample, as_sample, observe
 
 LEAST_ROWS = 5
 _JACKKNIFE_GROUPS = 200
@@ -33,14 +35,25 @@ class CopulaFit:
     loglik: float
     at_bound: bool
     _values: Array = attrs.field(repr=False)  # (d, n), in an order that ignores the input's
+    _estimator: Estimator = attrs.field(repr=False)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that were given and not estimated."""
+        return dict(self._estimator.fixed)
+
+    @property
+    def method_label(self) -> str:
+        """The method in words."""
+        return self._estimator.label
 
     @property
     def aic(self) -> float:
-        return 2 * self.model._vectors().size - 2 * self.loglik
+        return 2 * (len(self._labels) - len(self.fixed)) - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        return math.log(self.n) * self.model._vectors().size - 2 * self.loglik
+        return math.log(self.n) * (len(self._labels) - len(self.fixed)) - 2 * self.loglik
 
     @cached_property
     def stderr(self) -> dict[str, float]:
@@ -55,9 +68,11 @@ class CopulaFit:
         kept, estimates = np.arange(self.n - size), []
         for first in range(0, groups, chunk_size(self.n)):
             starts = size * np.arange(first, min(first + chunk_size(self.n), groups))[:, None]
-            fit = fit_stack(self.model, shuffled[:, kept + size * (kept >= starts)], self.method)
+            fit = fit_stack(
+                self.model, shuffled[:, kept + size * (kept >= starts)], self._estimator
+            )
             estimates.append(
-                np.broadcast_to(fit.model._vectors(), (len(starts), len(self._labels)))[fit.ok]
+                np.broadcast_to(fit.model.to_vector(), (len(starts), len(self._labels)))[fit.ok]
             )
         found = np.concatenate(estimates)
         if len(found) < 2:
@@ -73,27 +88,21 @@ class CopulaFit:
 
     def to_frame(self) -> Any:
         """A row for each parameter, with its standard error."""
-        columns = {"parameter": self._labels, "estimate": self.model._vectors()}
+        columns = {"parameter": self._labels, "estimate": self.model.to_vector()}
         return frame(columns | {"stderr": list(self.stderr.values())})
 
 
-def parameter_labels(model: Copula) -> list[str]:
-    """A name for each entry of the parameter vector; a matrix gives `rho[0,1]` and so on."""
-    labels = []
-    for name, value in model.params.items():
-        pairs = combinations(range(len(value)), 2) if np.ndim(value) else None
-        labels += [name] if pairs is None else [f"{name}[{i},{j}]" for i, j in pairs]
-    return labels
-
-
-def fit_copula(data: Any, family: Any, *, method: str = "mpl") -> CopulaFit:
+def fit_copula(
+    data: Any, family: Any, *, method: Any = "mpl", fixed: Mapping[str, float] | None = None
+) -> CopulaFit:
     """Fit a copula to a table (n, d) in any units; only its ranks matter.
 
     `family` is a name, a class, or a copula whose form is kept, such as a reflection or a product.
     `method` is `mpl` (maximum pseudo-likelihood), `itau` or `irho` (matching Kendall's tau or
-    Spearman's rho), or for the Gumbel copula with Gumbel margins `pearson`.
+    Spearman's rho), or for the Gumbel copula with Gumbel margins `pearson`, or a plugin's.
+    `fixed` maps parameters to the values at which they are held, as in {"nu": 4}.
     """
-    fit = fit_values(dependent_values(as_sample(data, least=LEAST_ROWS)), family, method)
+    fit = fit_values(dependent_values(as_sample(data, least=LEAST_ROWS)), family, method, fixed)
     warn_if_at_bound(fit)
     return fit
 
@@ -113,24 +122,30 @@ def dependent_values(sample: Sample) -> Array:
     return values
 
 
-def fit_values(values: Array, family: Any, method: str) -> CopulaFit:
+def fit_values(values: Array, family: Any, method: Any, fixed: Any = None) -> CopulaFit:
     """Fit checked values (d, n), with no warnings."""
     template, u = as_template(family, len(values)), pseudo_observations(values)
-    fit = fit_stack(template, values[:, None], method, u[:, None])
+    estimator = check_method(template, method, fixed)
+    fit = fit_stack(template, values[:, None], estimator, u[:, None])
     if not fit.ok[0]:
         raise FitError(
             f"The search for the parameters of the {template._label} copula found no maximum. "
-            "Try method itau, or another family."
+            + (
+                estimator.refusal(observe(None, values.T), template)
+                or "Try method itau, or another family."
+            )
         )
-    model = fit.model._take(0)
-    loglik = float(model._logpdf(Unit(u)).sum())
-    return CopulaFit(model, method, values.shape[1], loglik, bool(fit.at_bound[0]), values)
+    model = fit.model.stack_members(0)
+    loglik = float(model._logpdf(Probability(u)).sum())
+    return CopulaFit(
+        model, estimator.name, values.shape[1], loglik, bool(fit.at_bound[0]), values, estimator
+    )
 
 
 def warn_if_at_bound(fit: CopulaFit) -> None:
     """Say so if the data ask for more, or other, dependence than the family has."""
     if fit.at_bound:
-        shown = zip(fit._labels, fit.model._vectors(), strict=True)
+        shown = zip(fit._labels, fit.model.to_vector(), strict=True)
         warn(
             f"The fit of the {fit.model._label} copula stopped at a limit of its range "
             f"({', '.join(f'{name} = {value:.6g}' for name, value in shown)}): the data ask for a "

@@ -7,15 +7,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array, Rng
+from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import as_probabilities, check_count
 from mvplug._base.chunks import run_chunks
 from mvplug._base.errors import FitError, InputError, warn
-from mvplug._base.frames import frame
-from mvplug._base.table import as_sample
 from mvplug._core.ranking import count_below, count_dominated
 from mvplug.copulas.base import Copula
-from mvplug.copulas.estimators import fit_stack, pseudo_observations, taus
+from mvplug.copulas.estimation import fit_stack
+from mvplug.copulas.estimators import pseudo_observations, taus
 from mvplug.copulas.fitting import (
     LEAST_ROWS,
     CopulaFit,
@@ -23,7 +22,8 @@ from mvplug.copulas.fitting import (
     fit_values,
     warn_if_at_bound,
 )
-from mvplug.copulas.unit import Unit
+from mvplug.numerics.probability import Probability
+from mvplug.samples.sample import as_sample
 
 _VALUES_A_CHUNK = 25_000
 
@@ -64,7 +64,7 @@ def copula_gof(
     data: Any,
     family: Any,
     *,
-    method: str = "mpl",
+    method: Any = "mpl",
     nsim: int = 1000,
     rng: Rng = None,
     workers: int = 1,
@@ -87,7 +87,7 @@ def bootstrap_test(fit: CopulaFit, nsim: int, rng: Rng, workers: int) -> CopulaT
     values = fit._values
     mid, top = pseudo_observations(values), 1 - (count_below(-values) + 1) / (fit.n + 1)
     observed = float(_distance(fit.model, top[:, None])[0])
-    task = partial(_replicates, fit.model, fit.method, np.sort(mid), np.sort(top), observed)
+    task = partial(_replicates, fit.model, fit._estimator, np.sort(mid), np.sort(top), observed)
     size, label = (
         max(1, _VALUES_A_CHUNK // values[0].size // (len(values) - 1) ** 2),
         f"Testing {fit.model._label}",
@@ -108,14 +108,14 @@ def bootstrap_test(fit: CopulaFit, nsim: int, rng: Rng, workers: int) -> CopulaT
 
 def _distance(model: Copula, top: Array) -> Array:
     """Sn of records (d, B, n) of pseudo-observations, with ties at their highest rank."""
-    return ((count_dominated(top) / top.shape[-1] - model._probability(Unit(top))) ** 2).sum(
+    return ((count_dominated(top) / top.shape[-1] - model._probability(Probability(top))) ** 2).sum(
         axis=-1
     )
 
 
 def _replicates(
     model: Copula,
-    method: str,
+    method: Any,
     mid: Array,
     top: Array,
     observed: float,

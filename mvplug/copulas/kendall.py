@@ -6,29 +6,29 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.interpolation import evaluate_smooth
-from mvplug._base.quadrature import integrate
 from mvplug._core.solvers import solve
-from mvplug.copulas import simulation
+from mvplug.copulas import kendall_simulation
 from mvplug.copulas.levels import point_at, trace
-from mvplug.copulas.unit import Unit
+from mvplug.numerics.interpolation import evaluate_smooth
+from mvplug.numerics.probability import BOTH_ABOVE, Probability, Quadrant
+from mvplug.numerics.quadrature import integrate
 
 if TYPE_CHECKING:
-    from mvplug.copulas.model import CopulaModel
+    from mvplug.copulas.protocol import CopulaProtocol
 
 
-def distribution(copula: "CopulaModel", level: Unit, above: int) -> Unit:
+def distribution(copula: "CopulaProtocol", level: Probability, above: Quadrant) -> Probability:
     """K(level): by quadrature for two variables, by simulation for more."""
     if copula.dim == 1:
         return level
     if copula.dim > 2:
-        return simulation.distribution(copula, level, above)
+        return kendall_simulation.distribution(copula, level, above)
     everywhere = np.ones(np.shape(level.u), dtype=bool)
     found = _by_quadrature(copula._at_each(everywhere), level.map(np.ravel), above)
     return found.map(lambda side: side.reshape(everywhere.shape))
 
 
-def _by_quadrature(copula: "CopulaModel", level: Unit, above: int) -> Unit:
+def _by_quadrature(copula: "CopulaProtocol", level: Probability, above: Quadrant) -> Probability:
     """Split the curve where it crosses the diagonal, at (m, m).
 
     Each half is then a well-behaved function of the larger variable u, and adds the integral
@@ -49,45 +49,49 @@ def _by_quadrature(copula: "CopulaModel", level: Unit, above: int) -> Unit:
         floor = 1e-15 * np.array([level.u, level.ubar])
         return integrate(tails, 2, rtol=1e-6, atol=floor)
 
-    symmetric = copula._exchangeable and above in (0, 3)
+    symmetric = copula.is_exchangeable and above in (0, BOTH_ABOVE)
     below, beyond = 2 * half(0) if symmetric else half(0) + half(1)
-    overlap = copula._probability(point_at(middle, above), above ^ 3)[:, 0]
-    return Unit(np.clip(level.u + below, 0, 1), np.clip(beyond - overlap, 0, 1))
+    overlap = copula._probability(point_at(middle, above), above ^ BOTH_ABOVE)[:, 0]
+    return Probability(np.clip(level.u + below, 0, 1), np.clip(beyond - overlap, 0, 1))
 
 
-def quantile(copula: "CopulaModel", p: Unit, above: int) -> Unit:
+def quantile(copula: "CopulaProtocol", p: Probability, above: Quadrant) -> Probability:
     """The level t with K(t) = p; never above p, as K(t) >= t."""
     wanted = p.logit
     if copula.dim == 1:
         return p
-    if not copula._kendall_is_exact(above):
-        return Unit.from_logit(simulation.standard(copula, above).logit_ppf(wanted))
+    if not copula.kendall_is_exact(above):
+        return Probability.from_logit(kendall_simulation.standard(copula, above).logit_ppf(wanted))
 
-    def miss(z: Array) -> Array:
-        return copula._kendall(Unit.from_logit(z), above).logit - wanted
+    def residual(z: Array) -> Array:
+        return copula._kendall(Probability.from_logit(z), above).logit - wanted
 
     start = wanted - 1 - 0.1 * np.abs(wanted)
     floor = np.minimum(2 * wanted, 0) - 100
-    return Unit.from_logit(solve(miss, floor, wanted, start, slope=1.3, xtol=1e-13, ftol=1e-12))
+    return Probability.from_logit(
+        solve(residual, floor, wanted, start, slope=1.3, xtol=1e-13, ftol=1e-12)
+    )
 
 
-def critical_levels(copula: "CopulaModel", p: Unit, above: int) -> Unit:
+def critical_levels(copula: "CopulaProtocol", p: Probability, above: Quadrant) -> Probability:
     """The level of one order p, with shape (B,) for a stack and (1,) for one model."""
 
     def logit_levels(z: Array) -> Array:
         order = p.map(lambda side: np.full((len(z), 1), side))
-        return copula._at(z)._kendall_quantile(order, above).logit[:, 0]
+        return copula.at_search_scale(z)._kendall_quantile(order, above).logit[:, 0]
 
-    if copula._size is None:
+    if copula.stack_size is None:
         level = _remembered if _is_hashable(copula) else _critical_level
-        return Unit(*np.array(level(copula, float(p.u), float(p.ubar), above))[:, None])
-    if copula._kendall_is_exact(above):
-        return Unit.from_logit(evaluate_smooth(logit_levels, copula._free(), tolerance=1e-5))
-    levels = simulation.linearised(copula, above, lambda one: one.logit_ppf(p.logit))
-    return Unit.from_logit(levels[:, 0])
+        return Probability(*np.array(level(copula, float(p.u), float(p.ubar), above))[:, None])
+    if copula.kendall_is_exact(above):
+        return Probability.from_logit(
+            evaluate_smooth(logit_levels, copula.to_search_scale(), tolerance=1e-5)
+        )
+    levels = kendall_simulation.linearised(copula, above, lambda one: one.logit_ppf(p.logit))
+    return Probability.from_logit(levels[:, 0])
 
 
-def _is_hashable(copula: "CopulaModel") -> bool:
+def _is_hashable(copula: "CopulaProtocol") -> bool:
     """A plugin's family may hold a list or an array beside its parameters."""
     try:
         hash(copula)
@@ -97,9 +101,9 @@ def _is_hashable(copula: "CopulaModel") -> bool:
 
 
 def _critical_level(
-    copula: "CopulaModel", p: float, pbar: float, above: int
+    copula: "CopulaProtocol", p: float, pbar: float, above: Quadrant
 ) -> tuple[float, float]:
-    level = copula._kendall_quantile(Unit(np.array([p]), np.array([pbar])), above)
+    level = copula._kendall_quantile(Probability(np.array([p]), np.array([pbar])), above)
     return level.u.item(), level.ubar.item()
 
 

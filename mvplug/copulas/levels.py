@@ -6,21 +6,21 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import PluginError
-from mvplug._base.formulas import blame, guarded
 from mvplug._core import tracing
 from mvplug.copulas.compiled import find_kernel
-from mvplug.copulas.unit import Unit
+from mvplug.families.formulas import blame, guarded
+from mvplug.numerics.probability import Probability, Quadrant
 
 if TYPE_CHECKING:
-    from mvplug.copulas.model import CopulaModel
+    from mvplug.copulas.protocol import CopulaProtocol
 
 _TOLERANCE = 1e-13
 
 
 def trace(
-    copula: "CopulaModel",
+    copula: "CopulaProtocol",
     depths: Array,
-    above: int,
+    above: Quadrant,
     directions: Array,
     floors: Any = 0.0,
     caps: Any = np.inf,
@@ -36,14 +36,14 @@ def trace(
         points, rays = np.empty(directions.shape), np.broadcast_arrays(directions, floors, caps)
         for half in (depths < 0.7, depths >= 0.7):  # each half is traced in its own small tail
             parts = [part[:, half] for part in rays]
-            points[:, half] = trace(copula._take(half), depths[half], above, *parts)
+            points[:, half] = trace(copula.stack_members(half), depths[half], above, *parts)
         return points
 
     complement = bool(len(depths) and depths.min() < 0.7)
     arguments = (depths, directions, floors, caps, complement, _TOLERANCE)
     if target := copula._compiled_target(above):
         family, event = target
-        kernel, params = find_kernel(family, "probability"), np.atleast_2d(family._vectors())
+        kernel, params = find_kernel(family, "probability"), np.atleast_2d(family.to_vector())
         assert kernel is not None
 
         def run() -> Array:
@@ -56,7 +56,7 @@ def trace(
         function = copula._level_function(depths, above, complement)
 
         def evaluate(sets: Array, a: Array, abar: Array) -> Array:
-            return function(sets, Unit(a[..., None], abar[..., None]).oriented(above))
+            return function(sets, Probability(a[..., None], abar[..., None]).oriented(above))
 
         points, misses = tracing.trace(evaluate, *arguments)
 
@@ -71,6 +71,6 @@ def trace(
     return points
 
 
-def point_at(coordinates: Array, above: int) -> Unit:
+def point_at(coordinates: Array, above: Quadrant) -> Probability:
     """The copula's point for traced coordinates."""
-    return Unit.from_depth(coordinates).oriented(above)
+    return Probability.from_depth(coordinates).oriented(above)

@@ -6,15 +6,16 @@ import attrs
 import numpy as np
 
 from mvplug._base.errors import InputError
-from mvplug.copulas.base import Copula
+from mvplug.copulas.base import Copula, Reflected
 from mvplug.copulas.product import Product, product
-from mvplug.copulas.reflected import Reflected
+from mvplug.families.base import fields_as_json, fields_from_json
+from mvplug.margins import named as named_margins
 from mvplug.registry.catalogue import lookup, provider_of, saved_family
 
 
 def copula(name: str, /, **params: Any) -> Copula:
     """The copula of a registered family, such as `copula("gumbel", theta=2.0, dim=2)`."""
-    return lookup("copula", name)._create(params)
+    return lookup("copula", name).from_keywords(params)
 
 
 def as_template(family: Any, dim: int) -> Copula:
@@ -27,9 +28,19 @@ def as_template(family: Any, dim: int) -> Copula:
         return family
     is_class = isinstance(family, type) and issubclass(family, Copula)
     cls = family if is_class else lookup("copula", family)
-    cls._check_dim(dim)
+    cls.check_dim(dim)
+    for field in attrs.fields(cls):
+        if (
+            field.init
+            and field.default is attrs.NOTHING
+            and field.name not in cls.parameter_bounds()
+        ):
+            raise InputError(
+                f"The {cls.name} copula needs its {field.name}, which no fit can choose. Give a "
+                "copula of that family, whose form is then kept."
+            )
     template = cls._unchecked(dim=dim)
-    return template._at(np.mean(template._box(), axis=0))
+    return template.at_search_scale(np.mean(template.search_box(), axis=0))
 
 
 def to_record(model: Copula) -> dict[str, Any]:
@@ -44,7 +55,8 @@ def to_record(model: Copula) -> dict[str, Any]:
             f"The {model.name} copula is not registered, so it could not be loaded again. "
             f"Call mvplug.register({type(model).__name__}) first."
         )
-    fields = attrs.asdict(model, recurse=False, filter=lambda field, _: field.init)
+    fields = fields_as_json(model, _held_record)
+    record["params"] = {name: model.params[name] for name in model.parameter_bounds()}
     settings = {key: value for key, value in fields.items() if key not in (*model.params, "dim")}
     return {**record, "provider": provider_of(type(model))} | (
         {"settings": settings} if settings else {}
@@ -57,7 +69,18 @@ def from_record(record: dict[str, Any]) -> Copula:
         model = product(*map(from_record, record["blocks"]))
     else:
         family = saved_family("copula", record["family"], record.get("provider"))
-        model = family._create(
-            {**record["params"], **record.get("settings", {}), "dim": record["dim"]}
+        model = family.from_keywords(
+            {
+                **record["params"],
+                **fields_from_json(record.get("settings", {}), _LOADERS),
+                "dim": record["dim"],
+            }
         )
     return model.reflect(*record.get("reflect", ()))
+
+
+def _held_record(model: Any) -> dict[str, Any]:
+    return to_record(model) if isinstance(model, Copula) else named_margins.to_record(model)
+
+
+_LOADERS: dict[str, Any] = {"copula": from_record, "margin": named_margins.from_record}

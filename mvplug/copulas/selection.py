@@ -6,14 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array, Rng
+from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_choice, check_count
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import FitError, InputError, PluginError, warn
-from mvplug._base.frames import frame
-from mvplug._base.table import as_sample
 from mvplug.copulas.base import Copula
-from mvplug.copulas.estimators import METHODS
 from mvplug.copulas.fitting import (
     LEAST_ROWS,
     CopulaFit,
@@ -22,7 +19,8 @@ from mvplug.copulas.fitting import (
     warn_if_at_bound,
 )
 from mvplug.copulas.gof import CopulaTest, bootstrap_test
-from mvplug.registry.catalogue import BUILT_IN, lookup, names, plugins
+from mvplug.registry.catalogue import BUILT_IN, as_estimator, lookup, names, plugins
+from mvplug.samples.sample import as_sample
 
 _REJECTED = 0.05
 _SUPPORTED = 4.0  # AIC differences beyond this leave a model little support (Burnham and Anderson)
@@ -91,7 +89,7 @@ def select_copula(
     data: Any,
     candidates: Any = "auto",
     *,
-    method: str = "mpl",
+    method: Any = "mpl",
     criterion: str = "aic",
     nsim: int = 1000,
     rng: Rng = None,
@@ -122,17 +120,24 @@ def candidate_families(candidates: Any) -> list[Any]:
 
 
 def select_for_values(
-    values: Array, candidates: Any, method: str, criterion: str, nsim: int, rng: Rng, workers: int
+    values: Array,
+    candidates: Any,
+    method: Any,
+    criterion: str,
+    nsim: int,
+    rng: Rng,
+    workers: int,
+    fixed: Any = None,
 ) -> CopulaSelection:
     """`select_copula` on checked values (d, n)."""
-    check_choice(method, METHODS, "method of fitting a copula")
+    as_estimator(method, "copula")
     check_choice(criterion, ("aic", "bic"), "criterion")
     nsim, families = check_count(nsim, "nsim", 0), candidate_families(candidates)
     seed = int(as_generator(rng).integers(2**63))  # shared, so a test ignores its neighbours
     results, skipped = [], {}
     for family in families:
         try:
-            fit = fit_values(values, family, method)
+            fit = fit_values(values, family, method, fixed)
             if not np.isfinite(fit.loglik) and len(families) > 1:
                 raise FitError("Its fit makes an observed event impossible.")
             results.append((fit, bootstrap_test(fit, nsim, seed, workers) if nsim else None))

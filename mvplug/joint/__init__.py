@@ -1,1 +1,1 @@
-"""The joint law, its curves, return periods and design events, and their uncertainty."""
+"""The joint law: its curves, return periods and design events."""

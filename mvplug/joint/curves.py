@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array, Rng
+from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_count, check_number
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import InputError
-from mvplug._base.frames import frame
 from mvplug.copulas.levels import point_at
-from mvplug.copulas.unit import Unit
 from mvplug.joint import ensembles, kinds
 from mvplug.joint.rays import Rays, position
+from mvplug.numerics.probability import Probability, Quadrant
 from mvplug.registry import catalogue
 
 if TYPE_CHECKING:
@@ -116,7 +115,7 @@ class Layer(Curve):
         `rtol` is relative to the smaller of the level and its complement.
         """
         found = kinds.quadrant(self.joint.copula, self.joint._point(x), self._rays.above).logit
-        excess = (found - Unit.from_depth(self._rays.depths[0]).logit) * (
+        excess = (found - Probability.from_depth(self._rays.depths[0]).logit) * (
             -1 if self._rays.above else 1
         )
         places = np.select([excess > rtol, excess < -rtol], ["beyond", "below"], "on")
@@ -130,7 +129,7 @@ class Layer(Curve):
 
 
 def quantile_curve(
-    joint: "Joint", level: Unit, above: int, either: bool, cut: float | None, size: int
+    joint: "Joint", level: Probability, above: Quadrant, either: bool, cut: float | None, size: int
 ) -> Curve:
     """The curve of a quadrant, or if `either` of its complement."""
     rays = Rays(joint, (level.flipped if either else level).depth, above)
@@ -167,7 +166,7 @@ def ordinates(stack: "Joint", p: float, event: str, x: Array) -> Array:
 
 
 def _rays_at(stack: "Joint", p: float, event: str) -> Rays:
-    return Rays(stack, np.full(stack._size or 1, -math.log(p)), kinds.event_mask(event, 2))
+    return Rays(stack, np.full(stack.stack_size or 1, -math.log(p)), kinds.event_mask(event, 2))
 
 
 def _cut_depth(rays: Rays, cut: float | None) -> float:

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array
+from mvplug._base.arrays import Array, frame
 from mvplug._base.checks import check_number
 from mvplug._base.chunks import report_progress, run_jobs, widened
 from mvplug._base.errors import InputError, warn
-from mvplug._base.frames import frame
-from mvplug._base.labels import kind_label
+from mvplug._base.text import kind_label
 from mvplug.joint import kinds
 from mvplug.joint.rays import Rays
 from mvplug.joint.search import LOG_RATIO, Visited, depth_limits, explore

@@ -1,5 +1,6 @@
 """The kinds of return period, and the events that they count."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -8,11 +9,12 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.checks import as_numbers, check_choice
 from mvplug._base.errors import InputError, warn
-from mvplug._base.labels import kind_label
-from mvplug.copulas import kendall, simulation
+from mvplug._base.text import kind_label
+from mvplug.copulas import kendall, kendall_simulation
+from mvplug.copulas.base import Copula, reflect
 from mvplug.copulas.derived import bounded_probability
-from mvplug.copulas.model import CopulaModel
-from mvplug.copulas.unit import Unit
+from mvplug.copulas.protocol import CopulaProtocol
+from mvplug.numerics.probability import Probability, Quadrant
 
 if TYPE_CHECKING:
     from mvplug.joint.law import Joint
@@ -33,6 +35,11 @@ class Kind:
     def above(self, dim: int) -> int:
         return (1 << dim) - 1 if self.survival else 0
 
+    @property
+    def needs_leader(self) -> bool:
+        """Is each dangerous event high in every variable, and so within a paired sample?"""
+        return self.survival != self.ranks_layers
+
 
 _ONCE = "once in T years on average."
 _RANKED = "An event more severe than this one, ranked by its joint {} probability, comes " + _ONCE
@@ -50,6 +57,15 @@ KINDS = {
 def kind_named(name: Any) -> Kind:
     """The kind of return period with this name."""
     return KINDS[check_choice(name, KINDS, "kind of return period")]
+
+
+def partner_caution(partners: Sequence[str], lacking: str, outcome: str) -> str:
+    """Words on a result that a paired sample cannot support."""
+    return (
+        f"{' and '.join(partners)} was read only at the leading series' events, so its own "
+        f"extremes are not in the sample. That gives no {lacking}: {outcome}. Let it lead a "
+        "second analysis."
+    )
 
 
 def event_mask(event: Any, dim: int) -> int:
@@ -76,7 +92,7 @@ def chance_per_event(return_period: Any, interarrival: float) -> Array:
     return interarrival / years
 
 
-def quadrant(copula: CopulaModel, point: Unit, above: int) -> Unit:
+def quadrant(copula: CopulaProtocol, point: Probability, above: Quadrant) -> Probability:
     """The probability of a quadrant and of its complement, each accurate when small."""
     inside = bounded_probability(copula, point, above)
     fails = point.oriented(above).ubar
@@ -84,10 +100,12 @@ def quadrant(copula: CopulaModel, point: Unit, above: int) -> Unit:
     near_one = (inside > 0.5) & (fails.max(axis=0) > 0)
     if near_one.any():
         outside[near_one] = copula._at_each(near_one)._complement(point.pick(near_one), above)[:, 0]
-    return Unit(inside, np.clip(outside, fails.max(axis=0), np.minimum(fails.sum(axis=0), 1)))
+    return Probability(
+        inside, np.clip(outside, fails.max(axis=0), np.minimum(fails.sum(axis=0), 1))
+    )
 
 
-def chance_of(copula: CopulaModel, point: Unit, kind: Kind) -> Array:
+def chance_of(copula: CopulaProtocol, point: Probability, kind: Kind) -> Array:
     """The probability that one event is dangerous in this kind's sense, for thresholds `point`."""
     above = kind.above(copula.dim)
     value = quadrant(copula, point, above).map(np.array)
@@ -95,44 +113,66 @@ def chance_of(copula: CopulaModel, point: Unit, kind: Kind) -> Array:
     if kind.ranks_layers and inside.any():
         found = copula._at_each(inside)._kendall(value.pick(inside), above)
         chance = (found.u if kind.survival else found.ubar)[:, 0]
-        if not copula._kendall_is_exact(above):
-            if copula._size is None:
+        if not copula.kendall_is_exact(above):
+            if copula.stack_size is None:
                 _check_simulated(copula, value.u[inside], chance, kind)
-            chance = np.where(chance < simulation.RAREST, 0.0, chance)
+            chance = np.where(chance < kendall_simulation.RAREST, 0.0, chance)
         (value.u if kind.survival else value.ubar)[inside] = chance
     return value.u if kind.survival else value.ubar
 
 
-def _check_simulated(copula: CopulaModel, levels: Array, chance: Array, kind: Kind) -> None:
+def _check_simulated(copula: CopulaProtocol, levels: Array, chance: Array, kind: Kind) -> None:
     subject = f"The {kind_label(kind.name)} return period of this copula is simulated"
-    if chance.min() < simulation.RAREST:
+    if chance.min() < kendall_simulation.RAREST:
         raise InputError(
-            f"{subject}, and this event is rarer than the 1 in {1 / simulation.RAREST:,.0f} that "
-            "the simulation reaches. Its OR and AND return periods lie on either side."
+            f"{subject}, and this event is rarer than the 1 in "
+            f"{1 / kendall_simulation.RAREST:,.0f} that the simulation reaches. Its OR and AND "
+            "return periods lie on either side."
         )
-    error = simulation.standard(copula, kind.above(copula.dim)).cdf(levels).stderr / chance
+    error = kendall_simulation.standard(copula, kind.above(copula.dim)).cdf(levels).stderr / chance
     if error.max() > _ROUGH:
         warn(f"{subject}, with a standard error of up to {error.max():.0%} here.")
 
 
-def _order(joint: "Joint", return_period: float, kind: Kind) -> Unit:
+def _order(joint: "Joint", return_period: float, kind: Kind) -> Probability:
     chance = chance_per_event(return_period, joint.interarrival)
-    return Unit(chance) if kind.survival else Unit(chance).flipped
+    return Probability(chance) if kind.survival else Probability(chance).flipped
 
 
-def critical_level(joint: "Joint", return_period: float, kind: Kind) -> Unit:
+def critical_level(joint: "Joint", return_period: float, kind: Kind) -> Probability:
     """The level of the critical layer: (B,) for a stack, (1,) for one model."""
     level = _order(joint, return_period, kind)
     if kind.ranks_layers:
         level = kendall.critical_levels(joint.copula, level, kind.above(joint.dim))
-    return level.map(lambda side: np.broadcast_to(side, joint._size or 1))
+    return level.map(lambda side: np.broadcast_to(side, joint.stack_size or 1))
 
 
 def level_stderr(joint: "Joint", return_period: float, kind: Kind) -> float:
     """The simulation error of a critical level; 0 where it is exact."""
     above = kind.above(joint.dim)
-    if not kind.ranks_layers or joint.copula._kendall_is_exact(above):
+    if not kind.ranks_layers or joint.copula.kendall_is_exact(above):
         return 0.0
     return float(
-        simulation.standard(joint.copula, above).ppf(_order(joint, return_period, kind).u).stderr
+        kendall_simulation.standard(joint.copula, above)
+        .ppf(_order(joint, return_period, kind).u)
+        .stderr
     )
+
+
+def conditional_chance(copula: Copula, point: Probability, given: int, condition: str) -> Array:
+    """P(every other U_i > u_i | U_given is >, < or = u_given)."""
+    if copula.dim == 1:
+        raise InputError("A conditional return period needs at least two variables.")
+    own, others = point[given], copula._all ^ 1 << given
+    support = {">": own.ubar, "<": own.u, "=": np.minimum(own.u, own.ubar)}[condition]
+    if not (support > 0).all():
+        raise InputError(
+            "The condition cannot hold: the given value lies outside its margin's support. "
+            "Choose a value within it."
+        )
+    if condition != "=":
+        above = copula._all if condition == ">" else others
+        return np.minimum(bounded_probability(copula, point, above) / support, 1)
+    chance = reflect(copula, others)._conditional(point.oriented(others), given)
+    possible = np.delete(point.ubar, given, axis=0).min(axis=0) > 0
+    return np.clip(chance, 0, 1) * possible

@@ -8,14 +8,15 @@ import numpy as np
 
 from mvplug._base.arrays import Array, Rng
 from mvplug._base.checks import as_numbers, check_choice, check_number, suggestions
-from mvplug._base.errors import InputError
+from mvplug._base.errors import InputError, warn
+from mvplug._base.text import kind_label
 from mvplug.copulas.base import Copula
 from mvplug.copulas.derived import bounded_probability
-from mvplug.copulas.unit import Unit
 from mvplug.joint import curves, design, kinds
-from mvplug.joint.conditional import conditional_chance
+from mvplug.joint.kinds import conditional_chance
 from mvplug.margins.base import Margin
-from mvplug.margins.creation import as_margin
+from mvplug.margins.named import as_margin
+from mvplug.numerics.probability import Probability
 
 
 def _named_margins(margins: Any) -> dict[str, Margin]:
@@ -30,6 +31,10 @@ def _interarrival(years: Any) -> float:
     return check_number(years, "The mean time between events (interarrival)", above=0)
 
 
+def _names(names: Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
 def _units(units: Mapping[str, str] | None) -> dict[str, str]:
     return dict(units or {})
 
@@ -39,13 +44,15 @@ class Joint:
     """F(x) = C(F_1(x_1), ..., F_d(x_d)) (Sklar 1959), for events `interarrival` years apart.
 
     `margins` maps each variable's name to a margin or a frozen SciPy distribution. Points `x` are
-    arrays (..., dim) in that order, or mappings or DataFrames with those names.
+    arrays (..., dim) in that order, or mappings or DataFrames with those names. `partners`
+    names the variables that were read only at another's events, as in a paired sample.
     """
 
     copula: Copula
     margins: dict[str, Margin] = attrs.field(converter=_named_margins)
     interarrival: float = attrs.field(default=1.0, kw_only=True, converter=_interarrival)
     units: dict[str, str] = attrs.field(default=None, kw_only=True, converter=_units)
+    partners: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=_names, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.copula, Copula):
@@ -57,7 +64,7 @@ class Joint:
                 f"The copula has {self.copula.dim} variables and there are {len(self.margins)} "
                 "margins. Give one margin for each, or set the copula's dim."
             )
-        for name in self.units:
+        for name in (*self.units, *self.partners):
             self._index(name)
 
     def __eq__(self, other: object) -> bool:
@@ -68,7 +75,7 @@ class Joint:
         return hash((self.copula, self.names, self.interarrival))
 
     def _key(self) -> tuple[Any, ...]:
-        return self.copula, list(self.margins.items()), self.interarrival, self.units
+        return self.copula, list(self.margins.items()), self.interarrival, self.units, self.partners
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -106,12 +113,18 @@ class Joint:
 
     def rvs(self, size: int = 1, *, rng: Rng = None) -> Array:
         """Random events (size, dim)."""
-        return self._quantiles(Unit(np.moveaxis(self.copula.rvs(size, rng=rng), -1, 0)))
+        return self._quantiles(Probability(np.moveaxis(self.copula.rvs(size, rng=rng), -1, 0)))
 
     def univariate_quantiles(self, return_period: Any) -> Array:
-        """Each variable's own T-year value, (..., dim). Together they are not a T-year event."""
-        chance = kinds.chance_per_event(return_period, self.interarrival)
-        return np.stack([margin._isf(chance) for margin in self.margins.values()], axis=-1)
+        """Each variable's own T-year value, (..., dim). Together they are not a T-year event.
+
+        That of a partner is NaN, with a warning: its own extremes are not in the sample.
+        """
+        values = self._margin_quantiles(return_period)
+        if self.partners:
+            values[..., np.isin(self.names, self.partners)] = np.nan
+            warn(kinds.partner_caution(self.partners, "T-year value of its own", "it is NaN"))
+        return values
 
     def return_period(self, x: Any, *, kind: str) -> Any:
         """The mean years between events that are dangerous for thresholds x.
@@ -121,7 +134,7 @@ class Joint:
         S the joint survival function (Salvadori et al. 2013).
         It is infinite for an impossible event.
         """
-        return self._years(kinds.chance_of(self.copula, self._point(x), kinds.kind_named(kind)))
+        return self._years(kinds.chance_of(self.copula, self._point(x), self._kind(kind)))
 
     def conditional_return_period(self, x: Any, *, given: str, condition: str = ">") -> Any:
         """μ / P(every other variable exceeds its x | the `given` one is >, < or = its x).
@@ -136,7 +149,7 @@ class Joint:
     def risk(self, x: Any, *, years: float, kind: str) -> Any:
         """The chance of a dangerous event within a design life: 1 - (1 - μ/T)^(years/μ)."""
         events = check_number(years, "The design life in years", above=0) / self.interarrival
-        chance = kinds.chance_of(self.copula, self._point(x), kinds.kind_named(kind))
+        chance = kinds.chance_of(self.copula, self._point(x), self._kind(kind))
         with np.errstate(divide="ignore"):
             return -np.expm1(events * np.log1p(-chance))[()]
 
@@ -156,14 +169,14 @@ class Joint:
         from 1 to the level if that is higher. For more than two variables it is a surface.
         """
         above, either = self._event(event, combine)
-        level = Unit(np.array([check_number(p, "The probability p", above=0, below=1)]))
+        level = Probability(np.array([check_number(p, "The probability p", above=0, below=1)]))
         return curves.quantile_curve(self, level, above, either, cut, size)
 
     def critical_layer(
         self, return_period: float, *, kind: str, cut: float | None = None, size: int = 200
     ) -> curves.Layer:
         """The events that share a return period of this kind."""
-        return curves.critical_layer(self, return_period, kinds.kind_named(kind), cut, size)
+        return curves.critical_layer(self, return_period, self._kind(kind), cut, size)
 
     def design_event(
         self,
@@ -179,7 +192,7 @@ class Joint:
         (low, high), either of which may be None. The search covers the whole layer, and warns if
         the maximum is tied or lies at an end.
         """
-        return design.design_event(self, return_period, kind, weight, bounds)
+        return design.design_event(self, return_period, self._kind(kind).name, weight, bounds)
 
     def scaled(self, factors: Any, *, units: Mapping[str, str] | None = None) -> "Joint":
         """The law with each variable multiplied by its positive factor, and these units."""
@@ -193,35 +206,48 @@ class Joint:
     # What follows also serves stacks, whose points have shape (..., B, n, dim).
 
     @property
-    def _size(self) -> int | None:
-        sizes = (part._size for part in (self.copula, *self.margins.values()))
+    def stack_size(self) -> int | None:
+        sizes = (part.stack_size for part in (self.copula, *self.margins.values()))
         return next((size for size in sizes if size is not None), None)
 
-    def _take(self, rows: Any) -> "Joint":
-        if self._size is None:
+    def stack_members(self, rows: Any) -> "Joint":
+        if self.stack_size is None:
             return self
-        margins = {name: margin._take(rows) for name, margin in self.margins.items()}
-        return attrs.evolve(self, copula=self.copula._take(rows), margins=margins)
+        margins = {name: margin.stack_members(rows) for name, margin in self.margins.items()}
+        return attrs.evolve(self, copula=self.copula.stack_members(rows), margins=margins)
+
+    def _margin_quantiles(self, return_period: Any) -> Array:
+        """The values that the sampled events exceed once in T years, partners included."""
+        chance = kinds.chance_per_event(return_period, self.interarrival)
+        return np.stack([margin._isf(chance) for margin in self.margins.values()], axis=-1)
+
+    def _kind(self, name: str) -> kinds.Kind:
+        """The kind of return period, with a warning if the way of sampling cannot give it."""
+        kind = kinds.kind_named(name)
+        if self.partners and not kind.needs_leader:
+            outcome = "this one counts the sampled events alone, and the true one is shorter"
+            warn(kinds.partner_caution(self.partners, f"{kind_label(name)} return period", outcome))
+        return kind
 
     def _scaled(self, factors: Array) -> "Joint":
         columns = factors.tolist() if factors.ndim == 1 else factors.T[..., None]
         pairs = zip(self.margins.items(), columns, strict=True)
-        return attrs.evolve(self, margins={name: m._rescaled(f) for (name, m), f in pairs})
+        return attrs.evolve(self, margins={name: m.multiplied_by(f) for (name, m), f in pairs})
 
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Random events (dim, *shape)."""
         pairs = zip(self.margins.values(), self.copula._draw(rng, shape), strict=True)
         return np.stack([margin._ppf(u) for margin, u in pairs])
 
-    def _quantiles(self, point: Unit) -> Array:
+    def _quantiles(self, point: Probability) -> Array:
         triples = zip(self.margins.values(), point.u, point.ubar, strict=True)
         return np.stack([margin._quantile(u, ubar) for margin, u, ubar in triples], axis=-1)
 
-    def _probabilities(self, values: Array) -> Unit:
+    def _probabilities(self, values: Array) -> Probability:
         pairs = zip(self.margins.values(), values, strict=True)
-        return Unit.stack([Unit(*margin._probabilities(x)) for margin, x in pairs])
+        return Probability.stack([Probability(*margin._probabilities(x)) for margin, x in pairs])
 
-    def _point(self, x: Any) -> Unit:
+    def _point(self, x: Any) -> Probability:
         return self._probabilities(self._values(x))
 
     def _values(self, x: Any) -> Array:

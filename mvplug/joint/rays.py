@@ -13,7 +13,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug.copulas.levels import point_at, trace
-from mvplug.copulas.unit import Unit
+from mvplug.numerics.probability import Probability, Quadrant
 
 if TYPE_CHECKING:
     from mvplug.joint.law import Joint
@@ -27,10 +27,10 @@ class Rays:
 
     joint: "Joint"
     depths: Array  # (B,)
-    above: int
+    above: Quadrant
 
     def take(self, rows: Array) -> "Rays":
-        return Rays(self.joint._take(rows), self.depths[rows], self.above)
+        return Rays(self.joint.stack_members(rows), self.depths[rows], self.above)
 
     def toward(self, logs: Array, floors: Any = 0.0, caps: Any = np.inf) -> Array:
         """The depths (d, B, n) in the directions `logs` (d, B or 1, n)."""
@@ -53,7 +53,7 @@ class Rays:
     def depths_of(self, variable: int, x: Any) -> Array:
         """The depth of values of one variable, for each member."""
         margin = list(self.joint.margins.values())[variable]
-        side = Unit(*margin._probabilities(x + np.zeros((len(self.depths), 1))))
+        side = Probability(*margin._probabilities(x + np.zeros((len(self.depths), 1))))
         return (side.flipped if self.above >> variable & 1 else side).depth
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.checks import as_numbers
 from mvplug._base.errors import InputError
-from mvplug._base.optimise import finite_or_lowest, maximise, maximise_from_grid
 from mvplug.copulas.levels import point_at
 from mvplug.joint.kinds import quadrant
 from mvplug.joint.rays import STRETCH, Rays, position
+from mvplug.numerics.newton import finite_or_lowest, maximise, maximise_from_grid
 from mvplug.registry.criteria import Weight
 
 LOG_RATIO = 16.0  # the search stops where one depth is 1e-7 of another
@@ -87,9 +87,11 @@ def explore(rays: Rays, weight: Weight, floors: Array, caps: Array, *, thorough:
 
 def _scores(rays: Rays, weight: Weight, depths: Array) -> Array:
     joint, points = rays.joint, rays.events(depths)
-    if weight.batched or joint._size is None:
+    if weight.batched or joint.stack_size is None:
         return finite_or_lowest(weight(points, joint))
-    return finite_or_lowest(np.array([weight(own, joint._take(b)) for b, own in enumerate(points)]))
+    return finite_or_lowest(
+        np.array([weight(own, joint.stack_members(b)) for b, own in enumerate(points)])
+    )
 
 
 def _explore_curve(

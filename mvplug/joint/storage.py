@@ -10,7 +10,7 @@ from mvplug._base.files import write_atomically
 from mvplug.copulas import named
 from mvplug.copulas.base import Copula
 from mvplug.joint.law import Joint
-from mvplug.margins import creation
+from mvplug.margins import named as named_margins
 from mvplug.margins.base import Margin
 
 FORMAT = "mvplug-model"
@@ -57,15 +57,16 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _to_record(model: Any) -> dict[str, Any]:
     if isinstance(model, Joint):
         variables = [
-            {"name": name, "unit": model.units.get(name), "margin": creation.to_record(margin)}
+            {"name": name, "unit": model.units.get(name), "margin": named_margins.to_record(margin)}
             for name, margin in model.margins.items()
         ]
         parts = {"variables": variables, "copula": named.to_record(model.copula)}
+        parts |= {"partners": list(model.partners)} if model.partners else {}
         return {"type": "joint", "interarrival": model.interarrival, **parts}
     if isinstance(model, Copula):
         return {"type": "copula", **named.to_record(model)}
     if isinstance(model, Margin):
-        return {"type": "margin", **creation.to_record(model)}
+        return {"type": "margin", **named_margins.to_record(model)}
     if isinstance(model, Mapping) and all(isinstance(name, str) for name in model):
         return {"type": "collection", "models": {name: _to_record(m) for name, m in model.items()}}
     hint = " Save its .model." if hasattr(model, "model") else ""
@@ -81,14 +82,15 @@ def _from_record(record: dict[str, Any]) -> Any:
             variables = record["variables"]
             return Joint(
                 named.from_record(record["copula"]),
-                {v["name"]: creation.from_record(v["margin"]) for v in variables},
+                {v["name"]: named_margins.from_record(v["margin"]) for v in variables},
                 interarrival=record["interarrival"],
                 units={v["name"]: v["unit"] for v in variables if v["unit"] is not None},
+                partners=record.get("partners", ()),
             )
         case "copula":
             return named.from_record(record)
         case "margin":
-            return creation.from_record(record)
+            return named_margins.from_record(record)
         case "collection":
             return {name: _from_record(member) for name, member in record["models"].items()}
     raise ValueError(f"it has the unknown type {record['type']!r}")

@@ -1,7 +1,7 @@
-"""The base class of marginal laws."""
+"""The base class of marginal laws, and a margin in other units."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -10,17 +10,20 @@ from mvplug._base.arrays import Array, Rng
 from mvplug._base.checks import as_numbers, as_probabilities, check_count
 from mvplug._base.chunks import as_generator, open_uniforms
 from mvplug._base.errors import InputError, PluginError
-from mvplug._base.family import Family
-from mvplug._base.formulas import has_formula
-from mvplug.margins import derived, summaries, units
+from mvplug.families.base import Family
+from mvplug.families.formulas import has_formula, overrides
+from mvplug.families.parameters import parameter
+from mvplug.margins import derived, scaling, summaries
+from mvplug.margins.matching import match_numerically
+from mvplug.numerics.derivatives import Dual
 
 
 @attrs.frozen
 class Margin(Family):
     """A continuous law of one variable.
 
-    A family declares its parameters with `mvplug.parameter` and overrides `ppf` or `cdf` with a
-    bare NumPy formula. The rest is derived, and `sf`, `isf`, `logpdf`, `pdf` and `support` may be
+    A family declares its parameters with `mvplug.parameter` and overrides `ppf`, `cdf` or `pdf`
+    with a bare NumPy formula. The rest is derived, and `sf`, `isf`, `logpdf` and `support` may be
     overridden too; `sf` and `isf` are what keeps the far upper tail exact. Fitting is numerical
     unless the family overrides `match_lmoments` or `match_moments`.
     """
@@ -32,27 +35,34 @@ class Margin(Family):
         *("cdf", "sf", "ppf", "isf"),
         *("logpdf", "pdf", "support"),
     )
-    _methods: ClassVar[tuple[str, ...]] = ("lmoments", "moments", "ml")  # the default first
-    _positive: ClassVar[bool] = False  # is it a law of positive values only?
+    fit_methods: ClassVar[tuple[str, ...]] = ("lmoments", "moments", "ml")  # the default first
+    needs_positive_values: ClassVar[bool] = False  # is it a law of positive values only?
     # Beyond these limits the likelihood has no maximum.
-    _likelihood_limits: ClassVar[Mapping[str, tuple[float, float]]] = {}
-    _preference: ClassVar[int | None] = None  # its place among the default candidates
-    _has_threshold: ClassVar[bool] = False  # does its density jump at the lower end?
+    likelihood_limits: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    starts_at_threshold: ClassVar[bool] = False  # does its density jump at the lower end?
 
     def cdf(self, x: Any) -> Any:
         """P(X <= x)."""
+        if isinstance(x, Dual):  # from the formula of a family that holds this one
+            return x.chained(self.cdf(x.value), self.pdf(x.value))
         return self._cdf(as_numbers(x, "x"))[()]
 
     def sf(self, x: Any) -> Any:
         """P(X > x), the exceedance probability."""
+        if isinstance(x, Dual):
+            return x.chained(self.sf(x.value), -self.pdf(x.value))
         return self._sf(as_numbers(x, "x"))[()]
 
     def ppf(self, p: Any) -> Any:
         """The value with non-exceedance probability p."""
+        if isinstance(p, Dual):
+            return p.chained(self.ppf(p.value), 1 / self.pdf(self.ppf(p.value)))
         return self._ppf(as_probabilities(p, "The probability p"))[()]
 
     def isf(self, q: Any) -> Any:
         """The value with exceedance probability q: of annual maxima, the 1/q-year value."""
+        if isinstance(q, Dual):
+            return q.chained(self.isf(q.value), -1 / self.pdf(self.isf(q.value)))
         return self._isf(as_probabilities(q, "The probability q"))[()]
 
     def logpdf(self, x: Any) -> Any:
@@ -82,7 +92,7 @@ class Margin(Family):
         λr is the integral over (0, 1) of the quantile function times the shifted Legendre
         polynomial of degree r - 1, and tr = λr / λ2.
         """
-        values = self._lmoments(check_count(order, "order"))
+        values = self.stack_lmoments(check_count(order, "order"))
         if not np.isfinite(values).all():
             raise InputError(
                 f"The {self.name} margin with {self.params} has so heavy a tail that its mean is "
@@ -96,35 +106,41 @@ class Margin(Family):
 
         Each array has an element per sample. Give NaN for a sample that has no fit.
         """
-        from mvplug.margins.matching import match_numerically
-
         return match_numerically(cls, np.stack(lmoments, axis=-1), summaries.lmoments)
 
     @classmethod
     def match_moments(cls, *moments: Any) -> Mapping[str, Any]:
         """As `match_lmoments`, from the mean, standard deviation and skewness."""
-        from mvplug.margins.matching import match_numerically
-
         return match_numerically(cls, np.stack(moments, axis=-1), summaries.moments)
 
     @classmethod
-    def _estimate(cls, samples: Array, method: str) -> Array | None:
-        """Parameter vectors for sorted samples (B, n), or None to leave it to the usual way."""
+    def vector_fields(cls) -> list[str]:
+        """The fields that `to_vector` joins, and so those that an estimator must give."""
+        return list(cls.parameter_bounds())
+
+    @classmethod
+    def estimate_parameters(
+        cls, samples: Array, method: str, fixed: Mapping[str, float]
+    ) -> Array | None:
+        """The family's own way to fit sorted samples (B, n) by a built-in method, if it has one.
+
+        It gives parameter vectors (B, k) with NaN for no fit, or None to leave it to the method.
+        """
         return None
 
     @classmethod
-    def _obstacle(cls, lmoments: Array) -> str:
+    def fit_obstacle(cls, lmoments: Array) -> str:
         """What L-moments that have no fit are lacking."""
         return cls.fit_needs
 
     @classmethod
     def _check_definition(cls) -> None:
-        if not any(hasattr(getattr(cls, name), "_formula") for name in ("cdf", "sf", "ppf", "isf")):
-            raise PluginError(f"the margin {cls.__name__} must define ppf or cdf")
+        if not overrides(cls, "cdf", "sf", "ppf", "isf", "pdf", "logpdf"):
+            raise PluginError(f"the margin {cls.__name__} must define ppf or cdf, or else pdf")
 
     @classmethod
     def _from_vectors(cls, vectors: Array) -> "Margin":
-        return cls._unchecked()._with(vectors)
+        return cls._unchecked().with_vector(vectors)
 
     # What follows takes unchecked arrays, and works on one model or a stack.
 
@@ -163,28 +179,31 @@ class Margin(Family):
         ends = derived.support(self)
         return (float(ends[0]), float(ends[1])) if ends.ndim == 1 else (ends[:, :1], ends[:, 1:])
 
-    def _lmoments(self, order: int) -> Array:
+    def stack_lmoments(self, order: int) -> Array:
+        """l1, l2, t3, ... along the last axis, for one model or a stack."""
         return summaries.lmoments(self, order)
 
-    def _log_likelihood(self, x: Array) -> Array:
-        """Of the sample that the model was fitted to."""
+    def fitted_loglik(self, x: Array) -> Array:
+        """The log-likelihood of the sample that the model was fitted to."""
         with np.errstate(invalid="ignore"):
             return self._logpdf(x).sum(axis=-1)
 
-    def _rescaled(self, factor: Any) -> "Margin":
+    def multiplied_by(self, factor: Any) -> "Margin":
         """The law of factor * X, for a positive number or an array (B, 1)."""
-        if powers := units.scaling_parameters(type(self)):  # type: ignore[arg-type]
-            return self._changed(**{n: getattr(self, n) * factor**p for n, p in powers.items()})
-        from mvplug.margins.wrappers import Rescaled
+        if powers := scaling.scaling_parameters(type(self)):  # type: ignore[arg-type]
+            return self.with_parameters(
+                **{n: getattr(self, n) * factor**p for n, p in powers.items()}
+            )
+        return Rescaled._unchecked(base=self, factor=1.0).multiplied_by(factor)
 
-        return Rescaled._unchecked(base=self, factor=1.0)._rescaled(factor)
-
-    def _changed(self, **values: Any) -> "Margin":
+    def with_parameters(self, **values: Any) -> "Margin":
         """A copy with other parameter values; a stack if any of them is an array (B, 1)."""
-        columns = np.broadcast_arrays(*(values.get(n, getattr(self, n)) for n in self._bounds()))
-        return self._with(np.hstack(columns).astype(float))
+        columns = np.broadcast_arrays(
+            *(values.get(n, getattr(self, n)) for n in self.parameter_bounds())
+        )
+        return self.with_vector(np.hstack(columns).astype(float))
 
-    def _has_infinite_mean(self) -> bool:
+    def has_infinite_mean(self) -> bool:
         """True only where a glance at the parameters tells."""
         return False
 
@@ -196,7 +215,63 @@ class Margin(Family):
 
     def _spread(self, x: Any) -> Array:
         """x as an array of the result's shape."""
-        x, size = np.asarray(x, dtype=float), self._size
+        x, size = np.asarray(x, dtype=float), self.stack_size
         if size is None or x.shape[-2:-1] == (size,):
             return x
         return np.broadcast_to(x, np.broadcast_shapes(x.shape, (size, 1)))
+
+
+@attrs.frozen
+class Rescaled(Margin):
+    """The law of `factor` times a variable with the law `base`."""
+
+    base: Margin
+    factor: float = parameter(above=0)
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return f"rescaled {self.base.name}"
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The parameters of the base law, and the factor."""
+        return self.base.params | {"rescaled_by": self.factor}
+
+    def _cdf(self, x: Any) -> Array:
+        return self.base._cdf(x / np.asarray(self.factor))
+
+    def _sf(self, x: Any) -> Array:
+        return self.base._sf(x / np.asarray(self.factor))
+
+    def _probabilities(self, x: Any) -> tuple[Array, Array]:
+        return self.base._probabilities(x / np.asarray(self.factor))
+
+    def _ppf(self, p: Any) -> Array:
+        return self.base._ppf(p) * self.factor
+
+    def _isf(self, q: Any) -> Array:
+        return self.base._isf(q) * self.factor
+
+    def _logpdf(self, x: Any) -> Array:
+        return self.base._logpdf(x / np.asarray(self.factor)) - np.log(self.factor)
+
+    def _support(self) -> tuple[Any, Any]:
+        low, high = self.base._support()
+        return low * self.factor, high * self.factor
+
+    def _has_exact_tails(self) -> bool:
+        return self.base._has_exact_tails()
+
+    def multiplied_by(self, factor: Any) -> Margin:
+        factor = self.factor * factor
+        if self.base.stack_size is not None:
+            factor = factor * np.ones((self.base.stack_size, 1))
+        return self.with_fields(factor=factor if np.ndim(factor) else float(factor))
+
+    def to_vector(self) -> Array:
+        factor, rest = np.atleast_1d(self.factor), self.base.to_vector()
+        return np.hstack([factor, np.broadcast_to(rest, (*factor.shape[:-1], rest.shape[-1]))])
+
+    def with_vector(self, vectors: Array) -> Self:
+        factor = float(vectors[0]) if vectors.ndim == 1 else vectors[:, :1]
+        return self.with_fields(base=self.base.with_vector(vectors[..., 1:]), factor=factor)

@@ -6,9 +6,11 @@ import numpy as np
 from scipy.special import expit
 
 from mvplug._base.arrays import Array
-from mvplug._base.derivatives import derivatives
-from mvplug._base.formulas import evaluate, has_formula, run_formula, tolerating_nan
+from mvplug._base.errors import tolerating_nan
 from mvplug._core.solvers import solve
+from mvplug.families.formulas import evaluate, has_formula, run_formula
+from mvplug.margins.densities import integrated_density
+from mvplug.numerics.derivatives import derivatives
 
 _LOG_ODDS_REACH = 700.0
 _LOG_ODDS_OF_ROUNDING = 36.7  # beyond this, 1 - q rounds to 1
@@ -23,7 +25,9 @@ def probability(model: Any, x: Array, *, upper: bool) -> Array:
     exact_inverse = has_formula(model, "isf" if upper else "ppf")
     if exact_inverse or (model._has_quantiles() and not has_formula(model, other)):
         return invert_quantiles(model, x)[upper]
-    _require(model, other)
+    if not has_formula(model, other):
+        _require_density(model)
+        return integrated_density(model, x, upper=upper)
     return np.asarray(1 - probability(model, x, upper=not upper))
 
 
@@ -111,8 +115,8 @@ def _ends(model: Any) -> tuple[Any, Any]:
     return model._support() if model._has_quantiles() else (-np.inf, np.inf)
 
 
-def _require(model: Any, name: str) -> None:
-    if not has_formula(model, name):
+def _require_density(model: Any) -> None:
+    if not (has_formula(model, "pdf") or has_formula(model, "logpdf")):
         type(model)._check_definition()
         raise RecursionError(f"the formulas of {type(model).__name__} are defined by each other")
 

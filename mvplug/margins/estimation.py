@@ -1,89 +1,75 @@
-"""Estimating parameters for many samples at once."""
+"""Fitting a margin by any estimator: to one record, or to many at once as a stack."""
 
-from types import SimpleNamespace
+import math
 from typing import Any
 
+import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array
-from mvplug._base.checks import check_choice
-from mvplug._base.errors import FitError, InputError
-from mvplug._base.formulas import guarded, providers, tolerating_nan
-from mvplug.margins import units
+from mvplug._base.arrays import Array, frame
+from mvplug._base.errors import FitError, InputError, warn
+from mvplug.families.base import check_fixed
+from mvplug.margins import scaling
 from mvplug.margins.base import Margin
-from mvplug.margins.creation import margin_family
-from mvplug.margins.likelihood import maximise_likelihood
-from mvplug.margins.summaries import sample_lmoments, sample_moments
+from mvplug.margins.estimators import are_lmoments, match_statistics, methods_of
+from mvplug.margins.named import margin_family
+from mvplug.margins.summaries import sample_lmoments
+from mvplug.registry.catalogue import BUILT_IN, as_estimator
+from mvplug.registry.criteria import Estimator
+from mvplug.samples.sample import Sample, as_sample, observe
 
-METHODS = {
-    "lmoments": "L-moments",
-    "moments": "moments",
-    "ml": "maximum likelihood",
-    "gml": "generalized maximum likelihood",
-    "silverman": "Silverman's rule",
-}
-_MOST_MOMENTS = 3
+FEWEST_VALUES = 5
 
 
-def methods_of(family: type[Margin]) -> tuple[str, ...]:
-    """The methods that apply to a family, its default first."""
-    many = len(family._bounds()) > _MOST_MOMENTS
-    return tuple(method for method in family._methods if not (many and method == "moments"))
-
-
-def check_method(family: type[Margin], method: str | None) -> str:
-    """The method to use; None stands for the family's default."""
+def check_method(family: type[Margin], method: Any, fixed: Any = None) -> Estimator:
+    """The estimator to use, set to hold these parameters; None stands for the family's default."""
     known = methods_of(family)
-    if not family._bounds():
+    if not family.parameter_bounds():
         raise InputError(f"The {family.name} margin has no parameters to fit. Use it as it is.")
     if method is None or (method == "lmoments" and method not in known):
-        return known[0]  # the general default must not shut out a family with a rule of its own
-    if check_choice(method, METHODS, "fitting method") not in known:
+        method = known[0]  # the general default must not shut out a family with a rule of its own
+    estimator = as_estimator(method, "margin")
+    if estimator.provider == BUILT_IN and estimator.name not in known:
         raise FitError(
-            f"The {family.name} margin cannot be fitted by {METHODS[method]}. "
+            f"The {family.name} margin cannot be fitted by {estimator.label}. "
             f"Choose a method from: {', '.join(known)}."
         )
-    return method
+    if fixed is None and not estimator.fixed:
+        return estimator
+    held = check_fixed(family, estimator.fixed) | check_fixed(family, fixed or {})
+    return estimator.with_options(fixed=held) if held else estimator
 
 
-def fit_stack(family: Any, samples: Array, method: str | None = None) -> tuple[Margin, Array]:
-    """The stack fitted to samples (B, n), and which fits exist. The rest hold placeholders."""
+def fit_stack(
+    family: Any, samples: Array, method: Any = None, like: Sample | None = None
+) -> tuple[Margin, Array]:
+    """The stack fitted to samples (B, n) taken as `like` was, and which fits exist.
+
+    The other members hold placeholders.
+    """
     family = margin_family(family)
-    method = check_method(family, method)
-    samples = np.sort(np.asarray(samples, dtype=float), axis=-1)
-    usable = np.isfinite(samples[:, [0, -1]]).all(axis=1) & (samples[:, 0] < samples[:, -1])
-    usable &= samples.shape[1] >= len(family._bounds())
-    if family._positive:
-        usable &= samples[:, 0] > 0
-    if not usable.all():
-        samples[~usable] = np.arange(1.0, samples.shape[1] + 1)
-    if not usable.any() and samples.shape[1] < len(family._bounds()):
-        return _as_stack(family, np.zeros((len(samples), len(family._bounds()))), usable)
-    return _as_stack(family, estimate(family, samples, method), usable)
-
-
-def estimate(family: type[Margin], samples: Array, method: str) -> Array:
-    """Parameter vectors for sorted, varying samples (B, n); NaN or out of range for no fit."""
-    count = len(family._bounds())
-    with np.errstate(all="ignore"):
-        if (vectors := family._estimate(samples, method)) is not None:
-            return vectors
-        if method == "lmoments":
-            return _match(family, "match_lmoments", sample_lmoments(samples, count))
-        if method == "moments":
-            return _match(family, "match_moments", sample_moments(samples, count))
-        return maximise_likelihood(family, samples)
+    estimator, count = check_method(family, method), len(family.parameter_bounds())
+    samples = np.array(samples, dtype=float)
+    least, most = samples.min(axis=1), samples.max(axis=1)
+    usable = (-np.inf < least) & (least < most) & (most < np.inf)
+    if family.needs_positive_values:
+        usable &= least > 0
+    if samples.shape[1] < count:
+        return _as_stack(family, np.zeros((len(samples), count)), np.zeros_like(usable))
+    samples[~usable] = np.arange(1.0, samples.shape[1] + 1)
+    vectors = estimator(observe(like, samples[..., None]), family, family.vector_fields())
+    return _as_stack(family, vectors, usable)
 
 
 def lmoments_needed(family: Any) -> int:
     """How many of l1, l2, t3, ... determine a member of the family."""
     family = margin_family(family)
-    if "lmoments" not in family._methods:
+    if "lmoments" not in family.fit_methods:
         raise FitError(
             f"The {family.name} margin needs a whole sample, not only L-moments. "
             "Choose another margin."
         )
-    return len(family._bounds())
+    return len(family.parameter_bounds())
 
 
 def stack_from_lmoments(family: Any, lmoments: Any) -> tuple[Margin, Array]:
@@ -93,7 +79,9 @@ def stack_from_lmoments(family: Any, lmoments: Any) -> tuple[Margin, Array]:
     if lmoments.shape[1] < count:
         raise InputError(f"The {family.name} margin needs {count} L-moments: l1, l2, t3, ...")
     lmoments = lmoments[:, :count]
-    return _as_stack(family, _match(family, "match_lmoments", lmoments), _possible(lmoments))
+    return _as_stack(
+        family, match_statistics(family, "match_lmoments", lmoments), are_lmoments(lmoments)
+    )
 
 
 def from_lmoments(family: Any, lmoments: Any) -> Margin:
@@ -102,15 +90,15 @@ def from_lmoments(family: Any, lmoments: Any) -> Margin:
     stack, ok = stack_from_lmoments(family, lmoments[None])
     if not ok[0]:
         raise FitError(f"{no_match(family, lmoments)} Choose another margin.")
-    return stack._take(0)
+    return stack.stack_members(0)
 
 
 def no_match(family: type[Margin], lmoments: Array) -> str:
     """A sentence on L-moments that no member of the family has."""
-    lmoments = lmoments[: len(family._bounds())]
+    lmoments = lmoments[: len(family.parameter_bounds())]
     shown = ", ".join(f"{'l' if r < 3 else 't'}{r} = {v:.4g}" for r, v in enumerate(lmoments, 1))
     general = "l2 above 0 and ratios between -1 and 1, which nearly constant data lack"
-    needs = family._obstacle(lmoments) if _possible(lmoments[None])[0] else general
+    needs = family.fit_obstacle(lmoments) if are_lmoments(lmoments[None])[0] else general
     return f"No {family.name} margin has {shown}" + (f": it needs {needs}." if needs else ".")
 
 
@@ -119,39 +107,171 @@ def lkurtosis(family: Any, t3: Any) -> Any:
     t3 = np.asarray(t3, dtype=float)
     targets = np.stack(np.broadcast_arrays(1.0, 0.2, t3.ravel()), axis=1)
     stack, ok = stack_from_lmoments(family, targets)
-    return np.where(ok, stack._lmoments(4)[:, 3], np.nan).reshape(t3.shape)[()]
-
-
-def _possible(lmoments: Array) -> Array:
-    finite = np.isfinite(lmoments).all(axis=1)
-    ratios = (np.abs(lmoments[:, 2:]) < 1 - 1e-9).all(axis=1)
-    return np.asarray(finite & ratios & (lmoments[:, 1:2] > 0).all(axis=1))
-
-
-def _match(family: type[Margin], hook: str, targets: Array) -> Array:
-    def call() -> Array:
-        found = getattr(family, hook)(*targets.T)
-        return np.stack([found[name] + np.zeros(len(targets)) for name in family._bounds()], axis=1)
-
-    with tolerating_nan():
-        vectors = guarded(_author(family), hook, call, targets.shape)
-    if hook == "match_lmoments":
-        vectors[~_possible(targets)] = np.nan
-    return vectors
-
-
-def _author(family: type[Margin]) -> Any:
-    """What `guarded` needs to name the provider of a class."""
-    source = {"provider": providers.get(family), "function": family}
-    return SimpleNamespace(name=family.name, kind=family.kind, **source)
+    return np.where(ok, stack.stack_lmoments(4)[:, 3], np.nan).reshape(t3.shape)[()]
 
 
 def _as_stack(family: type[Margin], vectors: Array, ok: Array) -> tuple[Margin, Array]:
-    for column, bounds in zip(vectors.T, family._bounds().values(), strict=False):
+    for column, bounds in zip(vectors.T, family.parameter_bounds().values(), strict=False):
         ok = ok & bounds.holds(column)
     if not ok.all():
-        count = len(family._bounds())
+        count = len(family.parameter_bounds())
         vectors = vectors.copy()
-        spare = vectors[ok.argmax(), :count] if ok.any() else units.example(family)._vectors()
+        spare = vectors[ok.argmax(), :count] if ok.any() else scaling.example(family).to_vector()
         vectors[~ok, :count] = spare[:count]
     return family._from_vectors(vectors), ok
+
+
+@attrs.frozen
+class MarginFit:
+    """A margin fitted to `n` values, of which `outside` are impossible under it.
+
+    `loglik` is that of this very model. Only the method "ml" maximises it, so under another
+    method `aic` and `bic` score the model as fitted, and exceed those of the family at its best.
+    """
+
+    model: Margin
+    method: str
+    n: int
+    loglik: float
+    outside: int
+    _estimator: Estimator | None = attrs.field(default=None, eq=False)  # None for a given law
+    _sample: Sample | None = attrs.field(default=None, eq=False)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that were given and not estimated; all of them for a ready-made law."""
+        return dict(self._estimator.fixed if self._estimator else self.params)
+
+    @property
+    def method_label(self) -> str:
+        """The method in words."""
+        return self._estimator.label if self._estimator else "the user"
+
+    @property
+    def _estimated(self) -> int:
+        return len(self.params) - len(self.fixed)
+
+    @property
+    def family(self) -> str:
+        """The family's name."""
+        return self.model.name
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The estimates by name."""
+        return self.model.params
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion 2k - 2 loglik, for k parameters; lower is better."""
+        return 2 * self._estimated - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion k ln n - 2 loglik; lower is better."""
+        return self._estimated * math.log(self.n) - 2 * self.loglik
+
+    def to_frame(self) -> Any:
+        """One row: the family, the method, the estimates and the scores."""
+        scores = {"loglik": self.loglik, "aic": self.aic, "bic": self.bic}
+        head = {"family": self.family, "method": self.method, "n": self.n}
+        return frame([head | self.params | scores])
+
+    def __repr__(self) -> str:
+        params = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
+        return (
+            f"MarginFit({self.family}({params}) by {self.method_label}, n={self.n}, "
+            f"loglik={self.loglik:.6g}, aic={self.aic:.6g}, bic={self.bic:.6g})"
+        )
+
+
+def as_record(x: Any) -> Sample:
+    """The checked sample of one variable; of a `Sample` with several, the first."""
+    record = as_sample(x, x.names[:1] if isinstance(x, Sample) else None, least=FEWEST_VALUES)
+    if len(record.names) > 1:
+        raise InputError(
+            f"A margin describes one variable, but there are {len(record.names)} columns "
+            f"({', '.join(record.names)}). Give one of them."
+        )
+    return record
+
+
+def ordered(record: Sample) -> Array:
+    """The values of a sample of one variable, from the smallest."""
+    return np.sort(record.values[:, 0])
+
+
+def fit_record(record: Sample, family: type[Margin], method: Any, fixed: Any = None) -> MarginFit:
+    """The fit to a sample of one variable, with no warning."""
+    estimator = check_method(family, method, fixed)
+    stack, ok = fit_stack(family, record.values.T, estimator, record)
+    if not ok[0]:
+        raise FitError(
+            f"Cannot fit the {family.name} margin to column {record.names[0]!r} by "
+            f"{estimator.label}. {_obstacle(record, family, estimator)}"
+        )
+    return scored(record, stack.stack_members(0), estimator)
+
+
+def scored(record: Sample, model: Margin, estimator: Estimator | None = None) -> MarginFit:
+    """A model with its likelihood on the record. With no estimator it is a ready-made law."""
+    values = ordered(record)
+    loglik, outside = float(model.fitted_loglik(values)), 0
+    if not math.isfinite(loglik):
+        low, high = model._support()
+        outside = int(((values < low) | (values > high)).sum())
+        outside = outside or int(((values == low) | (values == high)).sum())
+        loglik = -math.inf
+    method = estimator.name if estimator else "given"
+    return MarginFit(model, method, len(values), loglik, outside, estimator, record)
+
+
+def refit(fit: MarginFit, samples: Array) -> tuple[Margin, Array]:
+    """The stack that the same family and estimator give for simulated samples (B, n)."""
+    return fit_stack(type(fit.model), samples, fit._estimator, fit._sample)
+
+
+def is_parametric(family: type[Margin]) -> bool:
+    """Do the family's parameters alone describe it?"""
+    return family.vector_fields() == list(family.parameter_bounds())
+
+
+def warn_of_outside(record: Sample, fit: MarginFit) -> None:
+    """Warn if the fit makes an observation impossible."""
+    if fit.outside:
+        warn(
+            f"The {fit.family} margin fitted to column {record.names[0]!r} "
+            f"{exclusion(ordered(record), fit)}, so its likelihood is zero. Try another family, "
+            "or method 'ml'."
+        )
+
+
+def exclusion(values: Array, fit: MarginFit) -> str:
+    """Words on the observations that a fit leaves outside its support."""
+    low, high = fit.model._support()
+    ends = [f"its lower bound is {low:.6g} and the smallest value {values[0]:.6g}"]
+    ends *= bool(values[0] <= low)
+    if values[-1] >= high:
+        ends.append(f"its upper bound is {high:.6g} and the largest value {values[-1]:.6g}")
+    return f"puts {fit.outside} of {fit.n} values outside its support ({'; '.join(ends)})"
+
+
+def _obstacle(record: Sample, family: type[Margin], estimator: Estimator) -> str:
+    """Why the record has no fit, and what to try."""
+    values, method = ordered(record), estimator.name
+    if family.needs_positive_values and values[0] <= 0:
+        return f"It needs values above 0, and the smallest is {values[0]:g}. Choose another margin."
+    if len(values) < (count := len(family.parameter_bounds())):
+        return f"It needs at least {count} values. Use a longer record."
+    if estimator.fixed:
+        return f"No member with {estimator.fixed} suits these values. Fix others, or fewer."
+    if estimator.provider != BUILT_IN:
+        return estimator.refusal(record, family) or "Choose another margin or method."
+    if method == "lmoments":
+        return f"{no_match(family, sample_lmoments(values, count))} Choose another margin."
+    if method == "moments":
+        return "No member has the moments of these values. Choose another margin or method."
+    return (
+        "The likelihood has no regular maximum: it keeps rising towards a limit of the shape, or "
+        "as an end of the support nears an observation. Use method 'lmoments' or another margin."
+    )

@@ -1,14 +1,15 @@
-"""Parameters with given moments or L-moments, for a family that has no formula for them."""
+"""Parameters with given moments or L-moments, where no formula of the family gives them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.formulas import tolerating_nan
-from mvplug.margins import units
+from mvplug._base.errors import tolerating_nan
+from mvplug.margins import scaling
+from mvplug.numerics.newton import solve_systems
 
 Summary = Callable[[Any, int], Array]
 
@@ -18,68 +19,99 @@ _STARTS = 512
 
 
 def match_numerically(family: Any, targets: Array, summary: Summary) -> dict[str, Array]:
-    """Damped Newton from the nearest of a fixed set of members. NaN where it finds no solution."""
+    """Solve from the nearest of a fixed set of members. NaN where there is no solution."""
     spread = targets[:, 1] if targets.shape[1] > 1 else np.abs(targets[:, 0])
-    shift, unit = units.standard_units(family, targets[:, 0], spread)
+    shift, unit = scaling.standard_units(family, targets[:, 0], spread)
     targets = targets.copy()
     targets[:, 0] -= shift
     targets[:, :2] /= unit[:, None]
 
-    def misfit(rows: Any, z: Array) -> Array:
-        return _misfit(_summarise(family, z, summary), targets[rows])
+    def residual(rows: Array, z: Array) -> Array:
+        return _misfit(_summarise(family, start[rows] + z, summary), targets[rows])
 
     with np.errstate(all="ignore"), tolerating_nan():
-        starts, values = _members(family, summary)
-        z = starts[[_size(_misfit(values, target[None])).argmin() for target in targets]]
-        size = _newton(misfit, z)
-        vectors = units.in_data_units(family, units.from_free(family, z), shift, unit)
+        members, values = _members(family, summary)
+        distances = (np.square(_misfit(values, target[None])).sum(axis=1) for target in targets)
+        start = members[[np.nan_to_num(distance, nan=np.inf).argmin() for distance in distances]]
+        z, size = solve_systems(residual, start.shape, _SOLVED, scaled=False)
+        vectors = scaling.in_data_units(family, scaling.from_free(family, start + z), shift, unit)
     vectors[size > _GOOD_ENOUGH] = np.nan
-    return dict(zip(family._bounds(), vectors.T, strict=True))
+    return dict(zip(family.parameter_bounds(), vectors.T, strict=True))
 
 
-def _newton(misfit: Callable[[Any, Array], Array], z: Array) -> Array:
-    """Move z towards the zeros, in place, and return the size of the misfit that is left."""
-    rows = np.arange(len(z))
-    residual = misfit(rows, z)
-    size = _size(residual)
-    for _ in range(60):
-        rows = rows[(size[rows] > _SOLVED) & np.isfinite(size[rows])]
-        if not rows.size:
-            break
-        moves = 1e-6 * np.eye(z.shape[1])
-        slopes = np.stack([misfit(rows, z[rows] + h) - residual[rows] for h in moves], axis=-1)
-        slopes = np.where(np.isfinite(slopes), slopes / 1e-6, 0.0)
-        step = -(np.linalg.pinv(slopes) @ residual[rows, :, None])[..., 0]
-        step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True))
-        trying = np.arange(len(rows))
-        for fraction in 0.3 ** np.arange(7):
-            at = rows[trying]
-            trial = z[at] + fraction * step[trying]
-            found = misfit(at, trial)
-            better = _size(found) < size[at]
-            z[at[better]], residual[at[better]] = trial[better], found[better]
-            size[at[better]] = _size(found[better])
-            trying = trying[~better]
-            if not trying.size:
-                break
-        rows = np.delete(rows, trying)
-    return size
+def match_with_fixed(
+    family: Any, match: Callable[[Array], Array], targets: Array, fixed: Mapping[str, float]
+) -> Array:
+    """Parameter vectors that have the fixed values, and as many of the targets (B, k) as they can.
+
+    One statistic is given up for each fixed parameter, and set to whatever makes the family's own
+    `match` return the fixed values. So a closed form still serves.
+    """
+    bounds, given_up = family.parameter_bounds(), _given_up(family, fixed)
+    places, location = (
+        [list(bounds).index(name) for name in fixed],
+        scaling.location_parameter(family),
+    )
+    spread = targets[:, 1]
+
+    def vectors(rows: Array, z: Array) -> Array:
+        moved = targets[rows]
+        for j, change in zip(given_up, z.T, strict=True):
+            moved[:, j] += (
+                change * spread[rows]
+                if j == 0
+                else np.expm1(change) * spread[rows]
+                if j == 1
+                else change / 4
+            )
+        return match(moved)
+
+    def residual(rows: Array, z: Array) -> Array:
+        found = zip(fixed.items(), vectors(rows, z)[:, places].T, strict=True)
+        return np.column_stack(
+            [
+                (x - value) / spread[rows]
+                if name == location
+                else bounds[name].to_free(x) - bounds[name].to_free(value)
+                for (name, value), x in found
+            ]
+        )
+
+    with np.errstate(all="ignore"), tolerating_nan():
+        z, size = solve_systems(residual, (len(targets), len(fixed)), _SOLVED, scaled=False)
+        result = vectors(np.arange(len(targets)), z)
+    result[:, places] = list(fixed.values())
+    return np.where(size[:, None] < _GOOD_ENOUGH, result, np.nan)
+
+
+def _given_up(family: Any, fixed: Mapping[str, float]) -> list[int]:
+    """The mean goes for a location, the spread for a scale, and the highest order for the rest.
+
+    A location that is the law's lower end counts with the rest: the mean then sets the scale.
+    """
+    location, model = scaling.location_parameter(family), scaling.example(family)
+    dropped = set()
+    for name in fixed:
+        if name == location and getattr(model, name) != model._support()[0]:
+            dropped.add(0)
+        elif name != location and name in scaling.scaling_parameters(family):
+            dropped.add(1)
+    others = [j for j in reversed(range(len(family.parameter_bounds()))) if j not in dropped]
+    return [*dropped, *others][: len(fixed)]
 
 
 def _summarise(family: Any, z: Array, summary: Summary) -> Array:
-    return summary(family._from_vectors(units.from_free(family, z)), z.shape[1])
+    return summary(family._from_vectors(scaling.from_free(family, z)), z.shape[1])
 
 
 @cache
 def _members(family: Any, summary: Summary) -> tuple[Array, Array]:
-    """Members spread evenly over the search scale, most of them near its middle."""
-    dim = len(family._bounds())
-    points = np.arange(1, _STARTS + 1)[:, None] * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:dim]) % 1
-    z = 0.7 * np.log(points / (1 - points))
+    """Members to start from, on the search scale, and their statistics."""
+    z = scaling.spread_members(family, _STARTS)
     values = _summarise(family, z, summary)
     if np.isnan(values).all():
         with tolerating_nan(False):  # lets a formula that gives only NaN name its plugin
-            units.example(family)._ppf(0.5)
+            scaling.example(family)._ppf(0.5)
     return z, values
 
 
@@ -89,8 +121,3 @@ def _misfit(values: Array, targets: Array) -> Array:
         misfit[:, 0] = np.arcsinh((values[:, 0] - targets[:, 0]) / np.hypot(*targets.T[:2]))
         misfit[:, 1] = np.log(values[:, 1] / targets[:, 1])
     return misfit
-
-
-def _size(misfit: Array) -> Array:
-    size = np.sqrt((misfit * misfit).sum(axis=1))
-    return np.where(np.isnan(size), np.inf, size)

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.special import eval_sh_legendre, expit
 
 from mvplug._base.arrays import Array
-from mvplug._base.formulas import tolerating_nan
+from mvplug._base.errors import nan_is_tolerated, tolerating_nan, warn
 from mvplug._core.moments import lcomoment_sums
 
 _STEP = 1 / 16
 _TAIL_TOLERANCE = 1e-5
+_ROUGH = 1e-3
 
 
 def sample_lmoments(samples: Array, order: int) -> Array:
@@ -42,6 +43,13 @@ def lmoments(model: Any, order: int) -> Array:
     with np.errstate(all="ignore"):
         terms = _converging(x * weights)
         values = np.stack([(terms * eval_sh_legendre(r, u)).sum(-1) for r in range(order)], axis=-1)
+        halves = terms[..., ::2].sum(-1) - terms[..., 1::2].sum(-1)  # each is a coarser rule
+        error = np.abs(halves) / np.abs(terms).sum(-1)
+    if not nan_is_tolerated() and (error > _ROUGH).any():
+        warn(
+            f"The quantiles of the {model.name} margin are so uneven that the quadrature of its "
+            "L-moments has not converged. They may be wrong by one part in a thousand or more."
+        )
     values[..., 0] += median
     return as_ratios(values)
 

@@ -11,9 +11,9 @@ from mvplug._base.errors import InputError
 from mvplug.copulas.base import Copula
 from mvplug.copulas.gof import empirical_kendall
 from mvplug.copulas.named import copula
-from mvplug.empirical.ranks import ranks
 from mvplug.plot import style
 from mvplug.plot.subject import Subject, as_subject
+from mvplug.samples.statistics import ranks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,10 +8,10 @@ import numpy as np
 
 from mvplug._base.checks import check_choice
 from mvplug._base.errors import InputError
-from mvplug._base.labels import labels
-from mvplug.analysis.site_result import SiteAnalysis
+from mvplug._base.text import labels
+from mvplug.analysis.site.result import SiteAnalysis
+from mvplug.events.gauge_events import Events
 from mvplug.plot import style
-from mvplug.records.results import Events
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

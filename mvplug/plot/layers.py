@@ -11,7 +11,7 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.checks import check_number
 from mvplug._base.errors import InputError
-from mvplug._base.labels import kind_label
+from mvplug._base.text import kind_label
 from mvplug.joint.curves import Curve, Layer
 from mvplug.joint.kinds import KINDS
 from mvplug.plot import style
@@ -88,8 +88,9 @@ def design_events(
     subject.need(2, "A plot of design events", _OTHERWISE)
     period = check_number(return_period, "The return period")
     if kinds is None:
-        kinds = list(dict.fromkeys(kind for _, kind in subject.events)) or ["or", "and", "kendall"]
-    alone = subject.joint.univariate_quantiles(period)
+        kinds = list(dict.fromkeys(kind for _, kind in subject.events))
+        kinds = kinds or ["or", "and", "kendall"][bool(subject.joint.partners) :]
+    alone = subject.joint._margin_quantiles(period)
     ax, corners, bars = _with_observations(ax, subject), [alone], False
     distinct = dict.fromkeys([kinds] if isinstance(kinds, str) else kinds)
     for kind in distinct:
@@ -113,8 +114,11 @@ def design_events(
             bars = True
         _marker(ax, point, colour, marker, "")
     dotted: dict[str, Any] = {"color": style.GREY, "lw": 0.8, "ls": style.DASHES[3], "zorder": 1}
-    ax.axvline(alone[0], label="Each variable alone", **dotted)
-    ax.axhline(alone[1], **dotted)
+    label = "The leader alone" if subject.joint.partners else "Each variable alone"
+    for name, value, draw in zip(subject.joint.names, alone, (ax.axvline, ax.axhline), strict=True):
+        if name not in subject.joint.partners:
+            draw(value, label=label, **dotted)
+            label = ""
     title = f"{period:.10g}-year design events" + f", {100 * subject.level:g}% intervals" * bars
     if zoom:
         low, high = np.min(corners, axis=0), np.max(corners, axis=0)

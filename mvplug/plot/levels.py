@@ -11,7 +11,7 @@ from mvplug._base.checks import check_number
 from mvplug.margins.fitting import plotting_positions
 from mvplug.plot import style
 from mvplug.plot.subject import Subject, as_subject, expect
-from mvplug.regional.fit import RegionalFit
+from mvplug.regional.growth.fitting import RegionalFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,10 +78,10 @@ def _fitted(ax: Axes, subject: Subject, column: int, longest: float, label: str)
     last = check_number(longest, "longest", above=2 * joint.interarrival) / joint.interarrival
     periods = joint.interarrival * (1 + np.geomspace(_SHORTEST - 1, last - 1, 60))
     family = joint.margins[joint.names[column]].name
-    values = joint.univariate_quantiles(periods)[:, column]
+    values = joint._margin_quantiles(periods)[:, column]
     ax.plot(periods, values, color=style.BLUE, linewidth=1.8, zorder=3, label=f"{label} {family}")
     if subject.replicates is not None:
-        band = subject.replicates.quantile_interval(periods, level=subject.level)
+        band = subject.replicates._margin_interval(periods, subject.level)
         name = f"{100 * subject.level:g}% pointwise band"
         ax.fill_between(
             periods, band.low[:, column], band.high[:, column], label=name, **style.BAND
@@ -91,4 +91,6 @@ def _fitted(ax: Axes, subject: Subject, column: int, longest: float, label: str)
     # The legend takes the corner that the curve bends away from.
     midway, (low, high) = np.interp(last**0.5, periods / joint.interarrival, values), ax.get_ylim()
     corner = "lower right" if midway > low + 0.4 * (high - low) else "upper left"
-    return style.finish(ax, ["Return period (years)", subject.labels[column]], loc=corner)
+    led = joint.names[column] in joint.partners  # its own extremes are not in the sample
+    axis = "Years between such values at the leader's events" if led else "Return period (years)"
+    return style.finish(ax, [axis, subject.labels[column]], loc=corner)

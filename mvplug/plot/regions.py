@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mvplug._base.errors import InputError
-from mvplug._base.labels import labels
-from mvplug.analysis.region_result import RegionAnalysis
+from mvplug._base.text import labels
+from mvplug.analysis.region.result import RegionAnalysis
 from mvplug.margins.estimation import lkurtosis
 from mvplug.plot import style
 from mvplug.plot.subject import expect, position
-from mvplug.regional.discordancy import Discordancy
-from mvplug.regional.heterogeneity import Heterogeneity
 from mvplug.regional.region import Region
-from mvplug.regional.regression import Regression
+from mvplug.regional.screening.discordancy import Discordancy
+from mvplug.regional.screening.heterogeneity import Heterogeneity
+from mvplug.regional.ungauged.regression import Regression
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

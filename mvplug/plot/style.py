@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from mvplug._base.printable import printable
+from mvplug._base.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,13 +9,13 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.checks import as_numbers, check_choice
 from mvplug._base.errors import InputError
-from mvplug._base.labels import labels
-from mvplug.analysis.region_result import RegionAnalysis
-from mvplug.analysis.site_result import SiteAnalysis
-from mvplug.joint.fitting import JointFit
+from mvplug._base.text import labels
+from mvplug.analysis.region.result import RegionAnalysis
+from mvplug.analysis.site.result import SiteAnalysis
+from mvplug.inference.fitting import JointFit
+from mvplug.inference.replicates import Replicates
 from mvplug.joint.law import Joint
-from mvplug.joint.replicates import Replicates
-from mvplug.regional.fit import RegionalFit
+from mvplug.regional.growth.fitting import RegionalFit
 from mvplug.registry import catalogue
 from mvplug.registry.criteria import Weight
 

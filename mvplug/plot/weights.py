@@ -8,7 +8,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError
-from mvplug._base.labels import kind_label
+from mvplug._base.text import kind_label
 from mvplug.joint.curves import Layer
 from mvplug.joint.law import Joint
 from mvplug.plot import style

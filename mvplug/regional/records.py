@@ -8,15 +8,15 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.checks import check_number, suggestions
+from mvplug._base.checks import suggestions
 from mvplug._base.errors import InputError, collect_warnings, warn
-from mvplug._base.table import Sample, as_sample
 from mvplug._core.moments import region_sums
+from mvplug.samples.rates import as_years
+from mvplug.samples.sample import Sample, as_sample
 
 FEWEST_EVENTS = 5
 SITE_NAME = str | int | np.integer  # a station number may come as one
 SCALES = ("mean", "median")
-_NOT_VARIABLES = ("site", "year", "date", "start", "end", "paired_date", "interarrival")
 _DAYS_A_FLOOD = 10  # with several events a year, those this close count as one flood
 
 
@@ -40,6 +40,7 @@ class Records:
     by_site: dict[str, Record] = attrs.field(converter=_by_name)
     names: tuple[str, ...]
     units: dict[str, str] = attrs.field(factory=dict)
+    partners: tuple[str, ...] = ()
 
     @classmethod
     def of_array(cls, values: Array, lengths: Sequence[int]) -> "Records":
@@ -96,7 +97,7 @@ class Records:
         return self.values / np.repeat(self.index(scale), self.lengths, axis=-1)
 
     def only(self, sites: Iterable[str]) -> "Records":
-        return Records({site: self.by_site[site] for site in sites}, self.names, self.units)
+        return attrs.evolve(self, by_site={site: self.by_site[site] for site in sites})
 
 
 def site_ratios(lmoments: Array) -> Array:
@@ -140,7 +141,7 @@ def read_records(
             raise InputError(f"Two sites are named {site!r}. Give each its own name.")
         try:
             with collect_warnings() as messages:
-                sample = as_sample(table, columns or _variables(table), least=FEWEST_EVENTS)
+                sample = as_sample(table, columns, least=FEWEST_EVENTS)
                 _check_means(sample)
         except InputError as error:
             set_aside[site] = str(error)
@@ -154,33 +155,13 @@ def read_records(
     for site, reason in set_aside.items():
         warn(f"Site {site} is set aside. {reason}")
     names, units = _shared_variables(samples)
-    given = {str(key).strip(): table for key, table in tables.items()}
-    times = _times({site: (given[site], sample.rows) for site, sample in samples.items()})
-    _warn_of_unstated_rates(given, samples)
+    times = _times(samples)
     for site, sample in samples.items():
         values = sample.values.T[[sample.names.index(name) for name in names]]
         order = np.lexsort([times[site], *values])
-        years = 1.0 if sample.interarrival is None else sample.interarrival
-        years = check_number(years, f"The mean time between events at site {site}", above=0)
-        by_site[site] = Record(values[:, order], times[site][order], years)
-    return Records(by_site, names, units), tuple(samples), set_aside
-
-
-def _has_columns(table: Any) -> bool:
-    return isinstance(table, Mapping) or hasattr(table, "columns")
-
-
-def _variables(table: Any) -> list[str] | None:
-    if not _has_columns(table):
-        return None
-    return [str(name) for name, _ in table.items() if str(name).lower() not in _NOT_VARIABLES]
-
-
-def _column(table: Any, wanted: str) -> Any:
-    if str(getattr(getattr(table, "index", None), "name", "")).lower() == wanted:
-        return table.index
-    pairs = table.items() if _has_columns(table) else ()
-    return next((column for name, column in pairs if str(name).lower() == wanted), None)
+        by_site[site] = Record(values[:, order], times[site][order], sample.interarrival)
+    partners = samples[min(samples)].partners
+    return Records(by_site, names, units, partners), tuple(samples), set_aside
 
 
 def _check_means(sample: Sample) -> None:
@@ -214,42 +195,17 @@ def _shared_variables(samples: dict[str, Sample]) -> tuple[tuple[str, ...], dict
     return names, {name: unit for name, (unit, _) in stated.items()}
 
 
-def _warn_of_unstated_rates(tables: dict[str, Any], samples: dict[str, Sample]) -> None:
-    """Dates prove nothing: the maxima of two water years can fall in one calendar year."""
-    sites = [
-        site
-        for site, sample in samples.items()
-        if sample.interarrival is None and _repeats(_read(tables[site], sample.rows, "year"))
-    ]
-    if sites:
-        warn(
-            f"Some years have several rows at {', '.join(sorted(sites))}, and return periods take "
-            "one event a year. Remove repeated rows, or give the mean years between events in a "
-            "column 'interarrival'."
-        )
-
-
 def _repeats(years: Array) -> bool:
     return bool((np.diff(np.sort(years)) == 0).any())
 
 
-def _read(table: Any, rows: Array, name: str, kind: str = "float") -> Array:
-    """A column of years or dates as numbers; NaN if it is absent or not of this kind."""
-    try:
-        cells = np.asarray(_column(table, name)).astype(kind)[rows]
-    except (TypeError, ValueError, IndexError):
-        return np.full(len(rows), np.nan)
-    return cells if name == "year" else np.where(np.isnat(cells), np.nan, cells.astype(float))
-
-
-def _times(tables: dict[str, tuple[Any, Array]]) -> dict[str, Array]:
-    """Years, or short spans of days if some site has several events a year."""
-    years = {site: _read(*given, "year") for site, given in tables.items()}
-    for site, given in tables.items():
-        if np.isnan(years[site]).all():
-            years[site] = 1970 + _read(*given, "date", "datetime64[Y]")
-    spans = {site: _read(*given, "date", "datetime64[D]") for site, given in tables.items()}
-    repeats = any(map(_repeats, years.values()))
-    if repeats and any(np.isfinite(days).any() for days in spans.values()):
-        return {site: np.floor(days / _DAYS_A_FLOOD) for site, days in spans.items()}
+def _times(samples: dict[str, Sample]) -> dict[str, Array]:
+    """Years, or short spans of days if some site has several events a year; NaN if unknown."""
+    years, days = {}, {}
+    for site, sample in samples.items():
+        dates = np.full(sample.n, "NaT", "datetime64[D]") if sample.dates is None else sample.dates
+        days[site] = np.where(np.isnat(dates), np.nan, dates.astype("datetime64[D]").astype(float))
+        years[site] = np.asarray(as_years(dates) if sample.years is None else sample.years)
+    if any(map(_repeats, years.values())) and any(np.isfinite(x).any() for x in days.values()):
+        return {site: np.floor(x / _DAYS_A_FLOOD) for site, x in days.items()}
     return years

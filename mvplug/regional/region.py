@@ -7,21 +7,25 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array, Rng
+from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_choice, check_count, check_number, suggestions
 from mvplug._base.chunks import as_generator, report_progress, reporting_progress
 from mvplug._base.errors import InputError, collect_warnings
-from mvplug._base.frames import frame
-from mvplug.records.tables import read_table
-from mvplug.regional.discordancy import Discordancy, check_invertible, measure_discordancy
-from mvplug.regional.fit import RegionalFit, fit_region
-from mvplug.regional.heterogeneity import Heterogeneity, WithoutEach, measure_heterogeneity
-from mvplug.regional.homogeneity import HomogeneityTest, run_test
-from mvplug.regional.influence import Influence, find_influence
-from mvplug.regional.null import Null, Shuffled, estimate_null
+from mvplug.reading.tables import read_table
+from mvplug.regional.growth.fitting import RegionalFit, fit_region
 from mvplug.regional.records import SCALES, Records, find_site, read_records
-from mvplug.regional.regression import Regression, regress
+from mvplug.regional.screening.discordancy import Discordancy, check_invertible, measure_discordancy
+from mvplug.regional.screening.heterogeneity import (
+    Heterogeneity,
+    WithoutEach,
+    measure_heterogeneity,
+)
+from mvplug.regional.screening.homogeneity import HomogeneityTest, run_test
+from mvplug.regional.screening.null import Null, Shuffled, estimate_null
+from mvplug.regional.ungauged.influence import Influence, find_influence
+from mvplug.regional.ungauged.regression import Regression, regress
 from mvplug.registry import catalogue
+from mvplug.samples.containers import as_dataframe
 
 _FEWEST_SIMULATIONS = 20
 
@@ -61,8 +65,7 @@ class Region:
         if isinstance(table, str | os.PathLike):
             heading = None if site == "site" else site
             table, site = read_table(table, columns=columns, site_column=heading), "site"
-        if not hasattr(table, "groupby"):
-            table = frame(table)
+        table = as_dataframe(table)
         if site not in table:
             known = suggestions(site, map(str, table.columns))
             raise InputError(f"There is no column {site!r} of site names; set site=. {known}")

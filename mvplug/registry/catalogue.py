@@ -6,18 +6,16 @@ import re
 import threading
 from collections.abc import Callable
 from importlib import metadata
-from types import ModuleType
 from typing import Any
 
 import attrs
 
-from mvplug._base.checks import suggestions
+from mvplug._base.checks import check_choice, suggestions
 from mvplug._base.errors import InputError, PluginError, warn
-from mvplug._base.family import Family
-from mvplug._base.formulas import providers
-from mvplug.registry import files
-from mvplug.registry.criteria import Criterion, Norm, Weight
-from mvplug.registry.loading import KINDS, check_item, collect
+from mvplug.families.base import Family
+from mvplug.families.formulas import providers
+from mvplug.registry.criteria import Criterion, Estimator, Norm, Weight
+from mvplug.registry.hooks import KINDS, collect
 
 BUILT_IN = "mvplug"
 LOCAL = "local"
@@ -25,7 +23,7 @@ LOCAL = "local"
 
 @attrs.frozen
 class Plugin:
-    """One source of families, weights and norms. `status` is loaded, failed or disabled."""
+    """One source of families and functions. `status` is loaded, failed or disabled."""
 
     name: str
     version: str | None
@@ -55,31 +53,6 @@ def plugins() -> list[Plugin]:
         if not _plugins:
             _discover()
         return list(_plugins)
-
-
-def register(*additions: Any) -> None:
-    """Register family classes, weights, norms, modules with hooks, or paths of such .py files.
-
-    Classes, weights and norms get the provider `local`. Registering one again replaces the
-    earlier one of its name, so a notebook cell can be run twice.
-    """
-    for addition in additions:
-        plugins()
-        if isinstance(addition, str | os.PathLike):
-            files.load(addition)
-            continue
-        try:
-            if isinstance(addition, ModuleType):
-                _register_module(addition)
-            else:
-                check_item(addition)
-                key = (addition.kind, addition.name)
-                kept = [i for p in plugins() if p.source == LOCAL for i in p._items]
-                kept = [item for item in kept if (item.kind, item.name) != key]
-                _add(Plugin(LOCAL, None, LOCAL, "loaded"), [*kept, addition])
-        except Exception as error:
-            subject = getattr(addition, "__file__", None) or "this"
-            raise PluginError(f"Cannot register {subject}: {_reason(error)}.") from error
 
 
 def lookup(kind: str, name: Any) -> Any:
@@ -153,6 +126,49 @@ def norm(name: str | Norm | Callable[..., Any], /, **options: Any) -> Norm:
     return _criterion(Norm, name, options)
 
 
+def estimator(name: str | Estimator, /, **options: Any) -> Estimator:
+    """A method of fitting, with its options set, to be given as `method`.
+
+    Parameters
+    ----------
+    name : str or Estimator
+        For margins "lmoments", "moments", "ml", "gml" or "silverman"; for copulas "mpl", "itau",
+        "irho" or "pearson"; or a plugin's.
+    **options
+        The method's own options.
+
+    Returns
+    -------
+    Estimator
+
+    Examples
+    --------
+    >>> estimator("ml", fixed={"loc": 0})
+    Estimator('ml', fixed={'loc': 0})
+    """
+    return as_estimator(name, None).with_options(**options)
+
+
+def as_estimator(method: Any, fits: str | None) -> Estimator:
+    """The estimator that a name stands for, if it fits this kind of family."""
+    if not isinstance(method, Estimator):
+        with _lock:
+            plugins()
+            offers = _index.get(("estimator", str(method)), [])
+        if ":" not in str(method) and all(fits not in (None, item.fits) for _, item in offers):
+            known = [n for n in names("estimator") if fits in (None, lookup("estimator", n).fits)]
+            what = "method of fitting a copula" if fits == "copula" else "fitting method"
+            check_choice(method, known, what)
+        # The defaults are plain names, and no plugin may change what they mean.
+        built_in = offers and offers[0][0].name == BUILT_IN
+        method = offers[0][1] if built_in else lookup("estimator", method)
+    if fits not in (None, method.fits):
+        raise InputError(
+            f"The method {method.name!r} fits a {method.fits}. Choose one for a {fits}."
+        )
+    return method
+
+
 def _criterion(cls: Any, spec: Any, options: dict[str, Any]) -> Any:
     if not isinstance(spec, cls):
         if callable(spec):
@@ -165,35 +181,28 @@ def _criterion(cls: Any, spec: Any, options: dict[str, Any]) -> Any:
 def _discover() -> None:
     # pluggy's own loader stops at the first import error and skips repeated names silently.
     builtin = importlib.import_module("mvplug.builtin")
-    _add(Plugin(BUILT_IN, _own_version(), builtin.__name__, "loaded"), collect(builtin))
+    add_plugin(Plugin(BUILT_IN, _own_version(), builtin.__name__, "loaded"), collect(builtin))
     allowed = os.environ.get("MVPLUG_PLUGINS")
     chosen = [name.strip() for name in (allowed or "").split(",") if name.strip()]
     for point in sorted(metadata.entry_points(group="mvplug"), key=lambda p: (p.name, p.value)):
         name, version = (point.dist.name, point.dist.version) if point.dist else (point.name, None)
         plugin = Plugin(name, version, point.value, "loaded", alias=point.name)
         if allowed is not None and not any(map(plugin._answers_to, chosen)):
-            _add(attrs.evolve(plugin, status="disabled", error="not in MVPLUG_PLUGINS"), [])
+            add_plugin(attrs.evolve(plugin, status="disabled", error="not in MVPLUG_PLUGINS"), [])
             continue
         try:
             items = collect(point.load())
         except (Exception, SystemExit) as error:
-            _add(attrs.evolve(plugin, status="failed", error=_reason(error)), [])
+            add_plugin(attrs.evolve(plugin, status="failed", error=reason_for(error)), [])
         else:
-            _add(plugin, items)
+            add_plugin(plugin, items)
     for plugin in _plugins:  # last, so that turning warnings into errors cannot cut discovery short
         if plugin.status == "failed":
             warn(f"Plugin {plugin.name} was skipped: {plugin.error}. Update or uninstall it.")
 
 
-def _register_module(module: ModuleType) -> None:
-    if any(p.source == module.__name__ and p.version and p._items for p in plugins()):
-        return  # installed, and loaded already
-    path = files.path_of(module.__name__)
-    name, source = (path.stem, str(path)) if path else (module.__name__, module.__name__)
-    _add(Plugin(name, None, source, "loaded"), collect(module))
-
-
-def _add(plugin: Plugin, items: list[Any]) -> None:
+def add_plugin(plugin: Plugin, items: list[Any]) -> None:
+    """Enter a plugin's checked items, in place of any that the same plugin gave before."""
     items = [i._changed(provider=plugin.name) if isinstance(i, Criterion) else i for i in items]
     with _lock:
         _plugins[:] = [p for p in _plugins if (p.name, p.source) != (plugin.name, plugin.source)]
@@ -215,7 +224,8 @@ def _own_version() -> str | None:
         return None
 
 
-def _reason(error: BaseException) -> str:
+def reason_for(error: BaseException) -> str:
+    """Why a plugin failed, to go inside a sentence."""
     text = str(error) if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
     return text.rstrip(".")
 

@@ -1,16 +1,21 @@
-"""Weights and norms: named functions that may take options."""
+"""Weights, norms and estimators: named functions that may take options."""
 
+import contextlib
 import importlib
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
+import pluggy
 
 from mvplug._base.arrays import Array
-from mvplug._base.errors import InputError
-from mvplug._base.formulas import guarded
+from mvplug._base.checks import check_choice
+from mvplug._base.errors import FitError, InputError
+from mvplug.families.formulas import guarded
+from mvplug.samples.sample import Sample, observe
 
 
 @attrs.frozen(eq=False, repr=False, getstate_setstate=False)
@@ -102,6 +107,86 @@ class Norm(Criterion):
         )
 
 
+def _kind_of_family(kind: str) -> str:
+    return check_choice(kind, ("margin", "copula"), "kind of family to fit")
+
+
+@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
+class Estimator(Criterion):
+    """A method of fitting margins or copulas, for `method=` and the hook `mvplug_estimators`.
+
+    Parameters
+    ----------
+    name : str
+        What users write for `method`.
+    function : callable
+        ``function(sample, family, **options)`` returns the parameters by name, or raises
+        `FitError`. `sample` is a `Sample`. `family` is a margin's class, or a copula whose form is
+        to be kept. An option `fixed` receives the parameters that the user holds fixed.
+    fits : {"margin", "copula"}
+        The kind of family that it fits.
+    batched : bool
+        Set it if the function takes `sample.values` of shape (B, n, d) and gives arrays of B
+        estimates, with NaN for no fit. All replicates of a bootstrap are then fitted in one call.
+    label : str, optional
+        The method in words, for reports.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> def by_quartiles(sample, family):
+    ...     first, middle, third = np.quantile(sample.values, [0.25, 0.5, 0.75])
+    ...     return {"loc": middle, "scale": (third - first) / 1.349}
+    >>> mv.fit_margin([1, 2, 3, 4, 50], "normal", method=Estimator("robust", by_quartiles)).params
+    {'loc': 3.0, 'scale': 1.4825796886582654}
+    """
+
+    kind: ClassVar[str] = "estimator"
+    _arguments: ClassVar[int] = 2
+
+    fits: str = attrs.field(default="margin", kw_only=True, converter=_kind_of_family)
+    batched: bool = attrs.field(default=False, kw_only=True)
+    label: str = attrs.field(
+        default=attrs.Factory(lambda self: self.name, takes_self=True), kw_only=True
+    )
+
+    @property
+    def fixed(self) -> Mapping[str, float]:
+        """The parameters that it holds at given values."""
+        return self.options.get("fixed") or {}
+
+    def __call__(self, samples: Sample, family: Any, names: Sequence[str]) -> Array:
+        """The results (B, k) under these names for samples (B, n, d); NaN where there is no fit."""
+        count = len(samples.values)
+        if self.batched:
+            return self._columns(samples, family, names, count)
+        rows = {}
+        for b, values in enumerate(samples.values):
+            ranks = None if samples._ranks is None else samples._ranks[b]
+            with contextlib.suppress(FitError):
+                rows[b] = self._columns(observe(samples, values, ranks), family, names, 1)[0]
+        missing = np.full(len(next(iter(rows.values()), names)), np.nan)
+        return np.array([rows.get(b, missing) for b in range(count)])
+
+    def refusal(self, sample: Sample, family: Any) -> str:
+        """The function's own reason for giving this sample no fit, if it gives one."""
+        try:
+            if not self.batched:
+                self._columns(sample, family, [], 1)
+        except FitError as error:
+            return str(error)
+        return ""
+
+    def _columns(self, sample: Sample, family: Any, names: Sequence[str], count: int) -> Array:
+        def call() -> Array:
+            found = {"at_bound": np.zeros(count), **self.function(sample, family, **self.options)}
+            columns = [np.asarray(found[name], dtype=float) for name in names]
+            columns = [c.reshape(count, -1) if c.ndim else np.full((count, 1), c) for c in columns]
+            return np.hstack([np.empty((count, 0)), *columns])
+
+        return guarded(self, "its function", call, None, allow_nan=True)
+
+
 def _build(cls: Any, state: dict[str, Any]) -> Any:
     criterion = object.__new__(cls)
     for name, value in state.items():
@@ -110,6 +195,8 @@ def _build(cls: Any, state: dict[str, Any]) -> Any:
 
 
 def _fetch_and_build(cls: Any, state: dict[str, Any]) -> Any:
-    hook = getattr(importlib.import_module(state["_hook_module"]), f"mvplug_{cls.kind}s")
-    function = next(item.function for item in hook() if item.name == state["name"])
+    manager = pluggy.PluginManager("mvplug")
+    manager.register(importlib.import_module(state["_hook_module"]))
+    items = chain.from_iterable(getattr(manager.hook, f"mvplug_{cls.kind}s")())
+    function = next(item.function for item in items if item.name == state["name"])
     return _build(cls, {**state, "function": function})

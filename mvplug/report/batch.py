@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mvplug.analysis.batch_result import SitesAnalysis
+from mvplug.analysis.batch.result import SitesAnalysis
 from mvplug.report import models
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Facts, Outline, Section, Table, Text

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mvplug._base.errors import InputError, warn
-from mvplug.records.documents import MANIFEST, report_files
+from mvplug.reading.file_contents import MANIFEST, report_files
 
 Location = str | os.PathLike[str]
 

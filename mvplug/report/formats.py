@@ -6,7 +6,7 @@ import json
 import math
 from typing import Any
 
-from mvplug.analysis.plain import plain
+from mvplug.analysis.json_data import plain
 
 _FORMULA_MARKS = ("=", "+", "-", "@")
 

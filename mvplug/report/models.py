@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from mvplug.analysis.plain import plain, records
+from mvplug.analysis.json_data import plain, records
 from mvplug.copulas.selection import CopulaSelection
 from mvplug.joint.kinds import KINDS
-from mvplug.margins.selection import MarginSelection
+from mvplug.margins.choice import MarginSelection
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Bullets, Cell, Facts, Heading, Table, Text
 

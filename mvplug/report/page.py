@@ -5,7 +5,7 @@ from typing import Any
 
 from mvplug._base.chunks import with_progress
 from mvplug._base.errors import MvplugError, warn
-from mvplug._base.printable import printable
+from mvplug._base.text import printable
 from mvplug.report.blocks import Outline, Picture, Section
 from mvplug.report.drawing import as_svg
 

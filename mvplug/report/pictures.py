@@ -6,8 +6,8 @@ from itertools import combinations, islice
 from typing import Any
 
 from mvplug import plot
-from mvplug.analysis.region_result import RegionAnalysis
-from mvplug.analysis.site_result import SiteAnalysis
+from mvplug.analysis.region.result import RegionAnalysis
+from mvplug.analysis.site.result import SiteAnalysis
 from mvplug.report import wording as say
 from mvplug.report.blocks import Picture
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from mvplug.analysis.region_result import RegionAnalysis
+from mvplug.analysis.region.result import RegionAnalysis
 from mvplug.report import models, pictures
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Bullets, Facts, Heading, Section, Table, Text

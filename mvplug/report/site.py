@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mvplug.analysis.site_result import SiteAnalysis
+from mvplug.analysis.site.result import SiteAnalysis
 from mvplug.report import models, pictures
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Bullets, Estimate, Heading, Outline, Section, Table, Text
@@ -116,7 +116,7 @@ def _margins(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
     )
     yield from pictures.return_levels(analysis)
     for name, selection in analysis.fit.margins.items():
-        method = say.method_label(selection.fit.method)
+        method = selection.fit.method_label
         fitted = f"by {method} ({say.parameters(selection.model.params)})"
         yield from models.margin_choice(name, selection, fitted)
 
@@ -133,7 +133,7 @@ def _dependence(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
         )
     yield pictures.dependence(analysis)
     copula = data["copula"]
-    yield Heading(f"Copula: {copula['label']}, by {say.method_label(copula['method'])}")
+    yield Heading(f"Copula: {copula['label']}, by {analysis.fit.copula.best.method_label}")
     yield from models.copula_choice(analysis.fit.copula)
 
 

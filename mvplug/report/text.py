@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
-from mvplug._base.printable import printable
+from mvplug._base.text import printable
 from mvplug.report.blocks import (
     Block,
     Bullets,

@@ -6,20 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mvplug._base.labels import kind_label as kind_label
-from mvplug._base.labels import labels as labels
+from mvplug._base.text import kind_label as kind_label
+from mvplug._base.text import labels as labels
 from mvplug.report.blocks import Estimate
 
 MISSING = "-"
-_METHODS = {
-    "lmoments": "L-moments",
-    "ml": "maximum likelihood",
-    "gml": "generalized maximum likelihood",
-    "mpl": "maximum pseudo-likelihood",
-    "itau": "Kendall's tau",
-    "irho": "Spearman's rho",
-    "silverman": "Silverman's rule",
-}
 
 
 def number(value: float | None, digits: int = 4, *, like: float | None = None) -> str:
@@ -80,11 +71,6 @@ def parameters(params: Mapping[str, Any]) -> str:
         )
         shown.append(f"{name} = {text}")
     return ", ".join(shown)
-
-
-def method_label(method: str) -> str:
-    """A way of fitting."""
-    return _METHODS.get(method, method)
 
 
 def unstated_units(names: Sequence[str], units: Mapping[str, str]) -> str:

@@ -6,8 +6,8 @@ from pathlib import Path
 import attrs
 
 from mvplug._base.errors import InputError
-from mvplug.analysis.region_result import RegionAnalysis
-from mvplug.analysis.site_result import SiteAnalysis
+from mvplug.analysis.region.result import RegionAnalysis
+from mvplug.analysis.site.result import SiteAnalysis
 from mvplug.joint.storage import to_json
 from mvplug.report.blocks import Outline
 from mvplug.report.folder import check_folder, write_folder

@@ -1,6 +1,6 @@
 """Monte Carlo studies of estimators and tests. Every figure comes with its standard error."""
 
-from mvplug.regional.curve_errors import curve_errors, pointwise_errors
+from mvplug.regional.growth.curve_errors import curve_errors, pointwise_errors
 from mvplug.study.accuracy import region_accuracy, site_accuracy
 from mvplug.study.assessment import fit_accuracy
 from mvplug.study.power import discordancy_rates, size_and_power

@@ -11,16 +11,16 @@ from mvplug._base.arrays import Array, Rng
 from mvplug._base.checks import check_choice, check_count
 from mvplug._base.chunks import run_chunks
 from mvplug._base.errors import InputError
-from mvplug.copulas import estimators
+from mvplug.copulas import estimation as copula_estimation
 from mvplug.copulas.named import as_template
-from mvplug.joint.fitting import per_column
+from mvplug.inference.fitting import per_column
 from mvplug.joint.law import Joint
 from mvplug.margins import estimation
-from mvplug.margins.base import Margin
-from mvplug.margins.creation import margin_family
-from mvplug.margins.wrappers import Rescaled
-from mvplug.regional.estimator import METHODS, Estimator
+from mvplug.margins.base import Margin, Rescaled
+from mvplug.margins.named import margin_family
+from mvplug.regional.growth.estimation import METHODS, GrowthEstimator
 from mvplug.regional.records import SCALES
+from mvplug.registry.catalogue import as_estimator
 from mvplug.study.criteria import Criteria, Errors, summarise
 from mvplug.study.regions import TrueRegion, check_law, check_region
 from mvplug.study.results import Study
@@ -129,7 +129,7 @@ def growth_laws(region: TrueRegion, scale: str) -> list[Joint]:
 
 def fitted_members(stack: Joint, ok: Array) -> Joint:
     """The members of a stack that exist."""
-    return stack if ok.all() else stack._take(np.flatnonzero(ok))
+    return stack if ok.all() else stack.stack_members(np.flatnonzero(ok))
 
 
 def _model(
@@ -139,7 +139,7 @@ def _model(
     margin_method: str | None,
     copula_method: str,
     **regional: str,
-) -> Estimator:
+) -> GrowthEstimator:
     """Families as classes, which unlike names can be sent to another process."""
     if margins is None or isinstance(margins, Mapping):
         margins = truth.margins | dict(margins or {})
@@ -148,9 +148,9 @@ def _model(
         raise InputError("A study fits given families and does not choose them. Name each one.")
     families = tuple(map(_family, chosen))
     methods = tuple(estimation.check_method(family, margin_method) for family in families)
-    check_choice(copula_method, estimators.METHODS, "method of fitting a copula")
+    as_estimator(copula_method, "copula")
     form = as_template(truth.copula if copula is None else copula, truth.dim)
-    return Estimator(
+    return GrowthEstimator(
         truth.names, families, form, margin_methods=methods, copula_method=copula_method, **regional
     )
 
@@ -160,7 +160,7 @@ def _family(choice: Any) -> type[Margin]:
         return _family(choice.base)
     if not isinstance(choice, Margin):
         return margin_family(choice)
-    if not choice._bounds():
+    if not choice.parameter_bounds():
         raise InputError(
             f"The margin {choice.name} cannot be fitted. Name the families to fit, with margins=."
         )
@@ -168,10 +168,14 @@ def _family(choice: Any) -> type[Margin]:
 
 
 def _site_errors(
-    site: TrueRegion, model: Estimator, criteria: Criteria, rng: np.random.Generator, count: int
+    site: TrueRegion,
+    model: GrowthEstimator,
+    criteria: Criteria,
+    rng: np.random.Generator,
+    count: int,
 ) -> Errors:
     values = site._draw(rng, count)
-    copula, ok, _ = estimators.fit_stack(model.copula, values, model.copula_method)
+    copula, ok, _ = copula_estimation.fit_stack(model.copula, values, model.copula_method)
     fits = list(map(estimation.fit_stack, model.margins, values, model.margin_methods))
     ok = np.all([ok, *(fitted for _, fitted in fits)], axis=0)
     if not ok.any():
@@ -183,7 +187,7 @@ def _site_errors(
 def _region_errors(
     region: TrueRegion,
     true_growth: list[Joint],
-    model: Estimator,
+    model: GrowthEstimator,
     criteria: Criteria,
     rng: np.random.Generator,
     count: int,

@@ -11,10 +11,10 @@ from mvplug._base.checks import check_choice, check_count
 from mvplug._base.chunks import run_chunks
 from mvplug._base.errors import FitError, InputError
 from mvplug.joint.law import Joint
-from mvplug.regional.estimator import Estimator
-from mvplug.regional.fit import RegionalFit
+from mvplug.regional.growth.estimation import GrowthEstimator
+from mvplug.regional.growth.fitting import RegionalFit
 from mvplug.regional.records import index_floods
-from mvplug.regional.regression import Regression
+from mvplug.regional.ungauged.regression import Regression
 from mvplug.study.accuracy import Levels, fitted_members, growth_laws
 from mvplug.study.criteria import Criteria, Errors, summarise
 from mvplug.study.regions import TrueRegion, check_region
@@ -117,13 +117,13 @@ def _local(fit: RegionalFit, site: str) -> Joint:
             f"The region's families have no fit at site {site} alone. Use truth='regional', or "
             "fit the region without that site."
         )
-    return growth._take(0)._scaled(index[0, 0])
+    return growth.stack_members(0)._scaled(index[0, 0])
 
 
 def _errors(
     region: TrueRegion,
     true_growth: list[Joint],
-    model: Estimator,
+    model: GrowthEstimator,
     transfer: _Transfer | None,
     criteria: Criteria,
     rng: np.random.Generator,

@@ -14,7 +14,7 @@ from mvplug._base.errors import InputError
 from mvplug.joint.curves import curve_ends
 from mvplug.joint.kinds import event_mask
 from mvplug.joint.law import Joint
-from mvplug.regional.curve_errors import SPANS, curve_errors
+from mvplug.regional.growth.curve_errors import SPANS, curve_errors
 from mvplug.study.results import Row, Study, cells, check_failures
 from mvplug.study.tally import Tally
 
@@ -75,7 +75,7 @@ class Criteria:
 
     def errors(self, estimates: Joint, truth: Joint) -> Array:
         """The signed and the squared error, (B, levels, quantities, 2), of a stack of estimates."""
-        shape = (estimates._size or 0, len(self.levels), len(self.quantities), 2)
+        shape = (estimates.stack_size or 0, len(self.levels), len(self.quantities), 2)
         errors = np.empty(shape)
         for k, (p, cut) in enumerate(zip(self.levels, self.cuts, strict=True)):
             estimated, true = (self._points(law, p, cut) for law in (estimates, truth))
@@ -90,7 +90,7 @@ class Criteria:
         return errors
 
     def _quantiles(self, law: Joint, p: float) -> Array:
-        level = np.full((law._size or 1, 1), p)
+        level = np.full((law.stack_size or 1, 1), p)
         sides = zip(law.margins.values(), self.event, strict=True)
         return np.hstack([m._isf(level) if side == ">" else m._ppf(level) for m, side in sides])
 

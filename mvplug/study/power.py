@@ -15,11 +15,11 @@ from mvplug._base.errors import FitError, InputError, collect_warnings
 from mvplug._core.moments import region_sums
 from mvplug.copulas.named import as_template
 from mvplug.joint.law import Joint
-from mvplug.regional.discordancy import SIGNIFICANT, discordancies
-from mvplug.regional.homogeneity import Spreads, adjusted_pvalues
-from mvplug.regional.null import NULLS, estimate_null, simulate
 from mvplug.regional.records import Records
-from mvplug.regional.spread import lcv_dispersions
+from mvplug.regional.screening.discordancy import SIGNIFICANT, discordancies
+from mvplug.regional.screening.homogeneity import Spreads, adjusted_pvalues
+from mvplug.regional.screening.null import NULLS, estimate_null, simulate
+from mvplug.regional.screening.spread import lcv_dispersions
 from mvplug.registry import catalogue
 from mvplug.registry.criteria import Norm
 from mvplug.study.regions import TrueRegion, check_region

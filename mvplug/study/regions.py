@@ -7,15 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array, Rng
+from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_choice, check_count, check_number
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import InputError
-from mvplug._base.frames import frame
 from mvplug._core.moments import region_sums
-from mvplug.copulas.base import Copula
-from mvplug.copulas.fitting import parameter_labels
-from mvplug.copulas.reflected import Reflected
+from mvplug.copulas.base import Copula, Reflected
+from mvplug.copulas.estimators import parameter_labels
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
 from mvplug.margins.estimation import from_lmoments, lmoments_needed
@@ -97,7 +95,7 @@ class TrueRegion:
             row = {"site": site, "n": n}
             for name, margin in law.margins.items():
                 row |= {f"{name}_{key}": value for key, value in margin.params.items()}
-            dependence = zip(parameter_labels(law.copula), law.copula._vectors(), strict=True)
+            dependence = zip(parameter_labels(law.copula), law.copula.to_vector(), strict=True)
             rows.append(row | dict(dependence))
         return frame(rows)
 
@@ -205,12 +203,12 @@ def _varied(law: Joint, factor: float, on: str) -> Joint:
 
 def _widened(margin: Margin, factor: float) -> Margin:
     """With no location, a larger scale would leave the growth curve as it is."""
-    if len(margin._bounds()) < 2:
+    if len(margin.parameter_bounds()) < 2:
         raise InputError(f"The {margin.name} margin has no parameters that vary its L-CV.")
     params = margin.params
     if params.get("loc") and "scale" in params:
-        return margin._changed(scale=params["scale"] * factor)
-    lmoments = np.array(margin._lmoments(lmoments_needed(type(margin))))
+        return margin.with_parameters(scale=params["scale"] * factor)
+    lmoments = np.array(margin.stack_lmoments(lmoments_needed(type(margin))))
     lmoments[1] *= factor
     return from_lmoments(type(margin), lmoments)
 
@@ -218,7 +216,7 @@ def _widened(margin: Margin, factor: float) -> Margin:
 def _strengthened(copula: Copula, factor: float) -> Copula:
     if isinstance(copula, Reflected):
         return _strengthened(copula.base, factor).reflect(*copula.reflected)
-    name = next(iter(copula._bounds()), None)
+    name = next(iter(copula.parameter_bounds()), None)
     if name is None or np.ndim(value := getattr(copula, name)) or not value:
         raise InputError(f"The {copula._label} copula has no first parameter to multiply.")
     return attrs.evolve(copula, **{name: value * factor})
@@ -227,5 +225,5 @@ def _strengthened(copula: Copula, factor: float) -> Copula:
 def _true_index(margin: Margin, scale: str) -> float:
     """The mean or median. Quadrature leaves a mean of 0 with a rounding error of either sign."""
     low, median, high = margin.ppf([0.25, 0.5, 0.75])
-    index = margin._lmoments(1)[0] if scale == "mean" else median
+    index = margin.stack_lmoments(1)[0] if scale == "mean" else median
     return 0.0 if abs(index) < 1e-9 * (high - low) else float(index)

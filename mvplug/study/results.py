@@ -4,8 +4,8 @@ from typing import Any
 
 import attrs
 
+from mvplug._base.arrays import frame
 from mvplug._base.errors import FitError, InputError, warn
-from mvplug._base.frames import frame
 
 Row = dict[str, Any]
 

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.formulas import guarded
-from mvplug._base.parameters import declared_bounds
-from mvplug.copulas import generators
+from mvplug.copulas import archimedean
 from mvplug.copulas.archimedean import Archimedean
 from mvplug.copulas.base import Copula
 from mvplug.copulas.estimators import pseudo_observations
 from mvplug.copulas.extreme_value import ExtremeValue
 from mvplug.copulas.fitting import fit_values
 from mvplug.copulas.named import as_template
+from mvplug.families.formulas import guarded
 from mvplug.testing.verdicts import Flaw, agree, checking, gauss_rule, run_checks
 
 _DRAWS = 10_000
@@ -35,10 +34,12 @@ def check_copula(copula: Copula | type[Copula] | str) -> None:
         with checking(f"The class {copula.__name__}", "definition"):
             copula._check_definition()
     template = copula if isinstance(copula, Copula) else as_template(copula, 2)
-    lower, upper = template._box()
+    lower, upper = template.search_box()
     models = [template]
     if not isinstance(copula, Copula) and len(lower):
-        models = [template._at(lower + share * (upper - lower)) for share in (0.25, 0.6)]
+        models = [
+            template.at_search_scale(lower + share * (upper - lower)) for share in (0.25, 0.6)
+        ]
     for model in models:
         run_checks(_describe(model), model, _CHECKS if model.dim > 1 else {})
     for model in _at_limits(template):
@@ -56,10 +57,12 @@ def _describe(model: Copula) -> str:
 
 def _at_limits(template: Copula) -> list[Copula]:
     """Each parameter in turn at the ends of its search range, and on any limit it may reach."""
-    models = []
-    for name, bounds in declared_bounds(type(template)).items() if template.dim == 2 else ():
-        ends = [*bounds.search, *(x for x in (bounds.low, bounds.high) if bounds.holds(x))]
-        models += [template._replace(**{name: float(end)}) for end in sorted(set(ends))]
+    models, ranges = [], np.transpose(template.search_box())
+    declared = template.parameter_bounds().items() if template.dim == 2 else ()
+    for (name, bounds), searched in zip(declared, ranges, strict=False):
+        limits = filter(bounds.holds, (bounds.low, bounds.high))
+        ends = {*np.round(bounds.from_free(searched), 12).tolist(), *limits}
+        models += [template.with_fields(**{name: end}) for end in sorted(ends)]
     return models
 
 
@@ -81,8 +84,8 @@ def _structure(model: Copula) -> None:
     if isinstance(model, Archimedean):
         phi = guarded(model, "generator", lambda: model.generator(t), t.shape)
         in_range = (phi == 0).all() | ~((np.abs(phi) < 1e-290) | (phi > 1e290))
-        if not model._in_log_scale() and generators.cancels(model):
-            in_range &= np.abs(phi) >= generators.SMALL  # smaller ones come from the derivative
+        if not model._in_log_scale() and archimedean.cancels(model):
+            in_range &= np.abs(phi) >= archimedean.SMALL  # smaller ones come from the derivative
         t, phi = t[in_range], phi[in_range]  # strong dependence overflows or underflows the rest
         at_one = guarded(model, "generator", lambda: model.generator(np.ones(1)), (1,))
         agree(at_one, 0, 1e-12, np.ones(1), "generator(1) is {found}. Subtract that to make it 0.")
@@ -213,7 +216,7 @@ def _measures(model: Copula) -> None:
     if model.dim > 2:
         return
     sample, t = model.rvs(_DRAWS, rng=3), _LINE[::3]
-    levels = model.cdf(sample)
+    levels = model.cdf(np.maximum(sample, 0.005))  # a formula may overflow nearer to 0
     terms = {"kendall_tau": 4 * levels - 1, "spearman_rho": 1 - 6 * np.diff(sample)[:, 0] ** 2}
     for name, values in terms.items():
         stated, error = getattr(model, name)(), values.std() / _DRAWS**0.5

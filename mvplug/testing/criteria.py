@@ -1,16 +1,21 @@
-"""The conformance checks of weights and norms."""
+"""The conformance checks of weights, norms and estimators."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mvplug._base.arrays import Array
+from mvplug.copulas import estimation as copula_estimation
+from mvplug.copulas.fitting import fit_copula
 from mvplug.copulas.named import copula
 from mvplug.joint.law import Joint
-from mvplug.margins.creation import margin
+from mvplug.margins import estimation as margin_estimation
+from mvplug.margins.fitting import fit_margin
+from mvplug.margins.named import margin
 from mvplug.registry import catalogue
-from mvplug.registry.criteria import Norm, Weight
+from mvplug.registry.criteria import Estimator, Norm, Weight
 from mvplug.testing.verdicts import Flaw, agree, checking
 
 
@@ -37,6 +42,56 @@ def check_weight(weight: Weight | Callable[..., Any] | str, *, joint: Joint | No
             together = chosen(stacked, law._scaled(factors))
             message = "At ({at}) it gives {found} in a batch of laws, and {expected} alone."
             _close(together.ravel(), np.ravel(singly), stacked.reshape(-1, law.dim), message)
+
+
+def check_estimator(estimator: Estimator | str, *, family: Any = None) -> None:
+    """Check that an estimator recovers a known law, alike from one sample and from a batch.
+
+    Parameters
+    ----------
+    estimator : Estimator or str
+        With its options set.
+    family : str or class, optional
+        The family to fit; by default the GEV or the Gumbel copula, or the kernel law where a
+        built-in method applies to that alone.
+
+    Examples
+    --------
+    >>> check_estimator("lmoments", family="gumbel")
+    """
+    chosen = catalogue.estimator(estimator)
+    subject, law = f"The {chosen.name} estimator", _made_up_floods()
+    truth: Any
+    fit: Any
+    fit_batch: Any
+    with checking(subject, "fit recovery", "If it is meant for another family, give family=."):
+        if chosen.fits == "copula":
+            truth, points = law.copula, law.copula.rvs(20, rng=1)
+            margins = [margin("mvplug:gumbel", loc=9, scale=1)] * 2  # as "pearson" needs
+            data = Joint(truth, margins).rvs(4000, rng=2)
+            fit = partial(fit_copula, family=family or "mvplug:gumbel", method=chosen)
+            fit_batch = partial(copula_estimation.fit_stack, fit(data[:99]).model)
+        else:
+            family = family or ("mvplug:kernel" if chosen.name == "silverman" else "mvplug:gev")
+            fit = partial(fit_margin, family=family, method=chosen)
+            even = (np.arange(1000) + 0.5) / 1000
+            floods = law.margins["peak"].ppf(even)
+            truth = fit_margin(floods, family).model
+            points, data = (
+                truth.ppf(even[25::50]),
+                truth.ppf(np.random.default_rng(1).permutation(even)),
+            )
+            fit_batch = partial(margin_estimation.fit_stack, family)
+        message = "Fitted to a long record, the CDF at ({at}) is {found}, and not {expected}."
+        agree(fit(data).model.cdf(points), truth.cdf(points), 0.03, points, message)
+    with checking(subject, "batches"):
+        records = np.stack(np.split(data[:300], 3))
+        stack = fit_batch(np.moveaxis(records, -1, 0) if data.ndim > 1 else records, chosen)[0]
+        alone = np.array([fit(record).model.to_vector() for record in records])
+        if not np.allclose(stack.to_vector(), alone, rtol=1e-4):
+            raise Flaw(
+                "A sample's fit depends on the others in its batch. Work along axis -2 only."
+            )
 
 
 def check_norm(norm: Norm | Callable[..., Any] | str) -> None:

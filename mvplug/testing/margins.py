@@ -5,8 +5,8 @@ import numpy as np
 
 from mvplug._base.errors import InputError
 from mvplug.margins.base import Margin
-from mvplug.margins.creation import margin_family
 from mvplug.margins.fitting import fit_margin
+from mvplug.margins.named import margin_family
 from mvplug.testing.verdicts import Flaw, agree, checking, gauss_rule, run_checks
 
 _P = np.concatenate([[0.001, 0.01], np.linspace(0.05, 0.95, 19), [0.99, 0.999]])
@@ -88,7 +88,7 @@ def _density(model: Margin) -> None:
 
 
 def _limits(model: Margin) -> None:
-    for name, bounds in model._bounds().items():
+    for name, bounds in model.parameter_bounds().items():
         for limit in filter(bounds.holds, (bounds.low, bounds.high)):
             try:
                 edge = attrs.evolve(model, **{name: limit})
@@ -104,7 +104,7 @@ def _limits(model: Margin) -> None:
 
 
 def _recovery(model: Margin) -> None:
-    if not model._bounds():
+    if not model.parameter_bounds():
         return
     fitted = fit_margin(model.ppf(_EVEN), type(model)).model
     message = (

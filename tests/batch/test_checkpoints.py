@@ -14,9 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mvplug as mv
-from mvplug.analysis import batch_jobs
-from mvplug.analysis.batch_identity import digest
-from mvplug.analysis.site import SiteSettings
+from mvplug.analysis.batch import jobs as batch_jobs
+from mvplug.analysis.batch.identity import digest
+from mvplug.analysis.site.running import SiteSettings
 
 
 @pytest.fixture
@@ -77,6 +77,7 @@ def test_every_option_is_part_of_the_key(run, gauges):
         "copula": mv.copula("gumbel", theta=2).reflect(0, 1),
         "margin_method": "moments",
         "copula_method": "itau",
+        "fixed": {"peak.scale": 30},
         "interarrival": 0.5,
         "tests": True,
         "intervals": True,

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 import mvplug as mv
 from mvplug._base.chunks import reporting_progress
-from mvplug.analysis import batch_jobs
+from mvplug.analysis.batch import jobs as batch_jobs
 from mvplug.cli import _batch, main
 
 distributed = pytest.importorskip("distributed")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import mvplug as mv
-from mvplug.copulas.unit import Unit
+from mvplug.numerics.probability import Probability
 
 PAIRS = [
     mv.copula("independence"),
@@ -110,7 +110,7 @@ def test_quadrature_matches_the_closed_form_for_a_symmetric_family(theta):
     """Frank's survival copula is itself, but only the lower quadrant has a closed form."""
     copula, level = (
         mv.copula("frank", theta=theta),
-        Unit(np.array([1e-8, 1e-3, 0.4, 0.99, 1 - 1e-5])),
+        Probability(np.array([1e-8, 1e-3, 0.4, 0.99, 1 - 1e-5])),
     )
     exact, found = copula._kendall(level, 0), copula._kendall(level, 3)
     np.testing.assert_allclose([found.u, found.ubar], [exact.u, exact.ubar], rtol=1e-9)
@@ -162,16 +162,20 @@ def test_simulation_states_its_error_truly(copula):
 @pytest.mark.parametrize("copula", PAIRS + LARGER, ids=repr)
 def test_stacks_equal_their_members_and_models_pickle(copula):
     assert pickle.loads(pickle.dumps(copula)) == copula
-    lower, upper = copula._box()
-    stack = copula._at(np.clip(copula._free() + np.array([[0], [0.1], [0.2]]), lower, upper))
+    lower, upper = copula.search_box()
+    stack = copula.at_search_scale(
+        np.clip(copula.to_search_scale() + np.array([[0], [0.1], [0.2]]), lower, upper)
+    )
     u = np.random.default_rng(4).uniform(0.3, 0.9, (copula.dim, 3, 4))
     for b in range(3):
-        member, point = stack._take(b), u[:, b].T
+        member, point = stack.stack_members(b), u[:, b].T
         np.testing.assert_allclose(
-            stack._probability(Unit(u), copula._all)[b], member.sf(point), rtol=1e-9
+            stack._probability(Probability(u), copula._all)[b], member.sf(point), rtol=1e-9
         )
-        np.testing.assert_allclose(stack._logpdf(Unit(u))[b], member.logpdf(point), atol=1e-11)
-    np.testing.assert_allclose(stack._take(0)._vectors(), copula._vectors(), atol=1e-11)
+        np.testing.assert_allclose(
+            stack._logpdf(Probability(u))[b], member.logpdf(point), atol=1e-11
+        )
+    np.testing.assert_allclose(stack.stack_members(0).to_vector(), copula.to_vector(), atol=1e-11)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import mvplug as mv
-from mvplug.joint.mirroring import mirrored_copulas
+from mvplug.inference.bootstrap import mirrored_copulas
 
 GUMBELS = [mv.margin("gumbel", loc=100, scale=30)] * 2
 SCORES = stats.norm.ppf(np.arange(1, 1000) / 1000)[:, None]
@@ -16,8 +16,10 @@ SCORES = stats.norm.ppf(np.arange(1, 1000) / 1000)[:, None]
 @pytest.mark.parametrize("bias", [0, 0.5, -1.5])
 def test_mirroring_a_shifted_normal_law_removes_the_shift(bias):
     estimate = mv.copula("frank", theta=3)
-    found = mirrored_copulas(estimate, estimate._free() + 0.1 * (SCORES + bias))._free()
-    np.testing.assert_allclose(found, estimate._free() - 0.1 * (SCORES + bias), atol=3e-4)
+    found = mirrored_copulas(
+        estimate, estimate.to_search_scale() + 0.1 * (SCORES + bias)
+    ).to_search_scale()
+    np.testing.assert_allclose(found, estimate.to_search_scale() - 0.1 * (SCORES + bias), atol=3e-4)
 
 
 @pytest.mark.parametrize("theta", [1, 1.02])
@@ -86,7 +88,7 @@ def test_replicates_of_a_simulated_return_period_follow_their_members():
     law = mv.Joint(mv.copula("gumbel", theta=2, dim=3), GUMBELS[:1] * 3)
     replicates = mv.fit_joint(law.rvs(60, rng=1), "gumbel", "gumbel").bootstrap(nsim=20, rng=1)
     x, kind = law.univariate_quantiles(10), "survival-kendall"
-    each = [replicates.stack._take(b).return_period(x, kind=kind) for b in range(20)]
+    each = [replicates.stack.stack_members(b).return_period(x, kind=kind) for b in range(20)]
     found = replicates.return_period_interval(x, kind=kind)
     np.testing.assert_allclose([found.low, found.high], [min(each), max(each)], rtol=0.03)
 

@@ -186,12 +186,12 @@ def test_a_simulated_level_states_its_error():
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("weight", ["most-likely", lambda x, joint: joint.pdf(x) * x[:, 0]])
 def test_a_stack_gives_each_members_event(kind, weight):
-    copulas = JOINT.copula._with(np.linspace(1.2, 4, 40)[:, None])
+    copulas = JOINT.copula.with_vector(np.linspace(1.2, 4, 40)[:, None])
     stack = mv.Joint(copulas, MARGINS)._scaled(np.linspace([1, 2], [2, 1], 40))
     points, ok = design_points(stack, 100, kind, weight)
     assert ok.all()
     for b in (0, 17, 39):
-        own = stack._take(b).design_event(100, kind=kind, weight=weight).point
+        own = stack.stack_members(b).design_event(100, kind=kind, weight=weight).point
         np.testing.assert_allclose(points[b], own, rtol=1e-4)
 
 

@@ -65,7 +65,7 @@ def test_one_formula_gives_the_rest(family, unit):
         assert_allclose(getattr(law, name)(points), getattr(twin, name)(points), rtol=1e-9)
     assert law.support() == (-np.inf, np.inf)
     assert law.lmoments() == pytest.approx(twin.lmoments(), rel=1e-9)
-    assert law._rescaled(3.0) == family(3 * (30 * unit), 3 * (2 * unit))
+    assert law.multiplied_by(3.0) == family(3 * (30 * unit), 3 * (2 * unit))
 
 
 @pytest.mark.parametrize("method", ["lmoments", "moments", "ml"])
@@ -74,7 +74,9 @@ def test_numerical_fits_equal_the_closed_forms(family, method):
     samples = np.random.default_rng(1).gumbel(5e6, 1e6, (3, 30))
     stack, ok = fit_stack(family, samples, method)
     assert ok.all()
-    assert_allclose(stack._vectors(), fit_stack("gumbel", samples, method)[0]._vectors(), rtol=1e-6)
+    assert_allclose(
+        stack.to_vector(), fit_stack("gumbel", samples, method)[0].to_vector(), rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("unit", [1e-4, 1, 1e7])
@@ -83,7 +85,9 @@ def test_a_family_with_no_scale_parameter(unit):
     twin = mv.margin("glo", loc=unit, scale=unit / 4, k=-0.25)
     assert (law.cdf(-1), law.pdf(-1)) == (0, 0)
     assert_allclose(law.ppf(P), twin.ppf(P), rtol=1e-9)
-    assert_allclose(law._rescaled(7.0).pdf(7 * twin.ppf(P)), twin.pdf(twin.ppf(P)) / 7, rtol=1e-9)
+    assert_allclose(
+        law.multiplied_by(7.0).pdf(7 * twin.ppf(P)), twin.pdf(twin.ppf(P)) / 7, rtol=1e-9
+    )
     x = twin.rvs(40, rng=1)
     ratios = mv.lcomoments(x)
     expected = 1 / ratios.ratio(2)[0, 0]  # the L-CV of this law is 1 / power

@@ -59,7 +59,7 @@ def test_the_gev_kernel_equals_its_numpy_twin(k, method):
     samples = mv.margin("gev", loc=10, scale=3, k=k).rvs(200, rng=1).reshape(4, 50)
     stack, ok = fit_stack("gev", samples, method)
     assert ok.all()
-    assert_allclose(stack._vectors(), [twin(x) for x in samples], atol=1e-6)
+    assert_allclose(stack.to_vector(), [twin(x) for x in samples], atol=1e-6)
 
 
 def test_gev_likelihood_in_awkward_units():
@@ -84,7 +84,7 @@ def test_bad_replicates_spoil_only_themselves(name, method):
     assert ok[[0, 1, 2, 4]].tolist() == [True, False, False, True]
     assert not np.isnan(stack._ppf(0.9)).any()
     expected = mv.fit_margin(SAMPLE, name, method=method).params
-    assert stack._take(4).params == pytest.approx(expected, rel=1e-9)
+    assert stack.stack_members(4).params == pytest.approx(expected, rel=1e-9)
     stack, ok = fit_stack(name, samples[1:3], method)
     assert not ok.any()
     assert np.isfinite(stack._ppf(0.9)).all()
@@ -129,19 +129,19 @@ def test_moment_fits_have_the_moments_of_the_sample(name, twin):
 def test_a_law_from_lmoments_has_them(name, l2, t3):
     law = from_lmoments(name, [1, l2, t3])
     count = len(law.params)
-    assert_allclose(law._lmoments(count), [1, l2, t3][:count], atol=1e-8)
+    assert_allclose(law.stack_lmoments(count), [1, l2, t3][:count], atol=1e-8)
 
 
 @given(st.floats(-0.3, 0.6), st.floats(0.45, 1))
 def test_a_kappa_from_lmoments_has_them(t3, share):
     lowest, highest = (5 * t3**2 - 1) / 4, (1 + 5 * t3**2) / 6
     target = [1, 0.2, t3, lowest + share * (highest - lowest)]
-    assert_allclose(from_lmoments("kappa", target)._lmoments(4), target, atol=1e-8)
+    assert_allclose(from_lmoments("kappa", target).stack_lmoments(4), target, atol=1e-8)
 
 
 @pytest.mark.parametrize("target", [[1, 0.2, 0.2], [1, 0.1, 0.0], [5000, 2000, 0.45]])
 def test_log_pearson3_from_the_lmoments_of_the_values(target):
-    assert_allclose(from_lmoments("log-pearson3", target)._lmoments(3), target, 1e-8, 1e-8)
+    assert_allclose(from_lmoments("log-pearson3", target).stack_lmoments(3), target, 1e-8, 1e-8)
 
 
 def test_lkurtosis():

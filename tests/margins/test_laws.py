@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import mvplug as mv
-from mvplug.margins.creation import as_margin, from_record, to_record
+from mvplug.margins.named import as_margin, from_record, to_record
 
 P = np.array([1e-4, 0.01, 0.3, 0.5, 0.9, 0.9999])
 TWINS = [
@@ -42,7 +42,7 @@ LAWS = [mv.margin(name, **params) for name, params, _ in TWINS] + [
     mv.margin("log-pearson3", loc=2, scale=0.2, skew=-0.4),
     mv.margin("kernel", bandwidth=0.7, points=[4, 1, 2, 2, 7]),
     as_margin(stats.t(5, loc=3)),
-    as_margin(stats.t(5, loc=3))._rescaled(np.array([[2.0]]))._take(0),
+    as_margin(stats.t(5, loc=3)).multiplied_by(np.array([[2.0]])).stack_members(0),
 ]
 each_law = pytest.mark.parametrize("law", LAWS, ids=lambda law: law.name)
 
@@ -108,15 +108,15 @@ def test_pearson3_is_exact_next_to_the_normal_law(skew):
 @each_law
 def test_a_stack_equals_its_members(law):
     factors = np.array([[0.5], [1.0], [30.0]])
-    stack = law._rescaled(factors)
+    stack = law.multiplied_by(factors)
     x = stack._quantile(P, 1 - P)
-    assert stack._size == 3
+    assert stack.stack_size == 3
     assert_allclose(x, factors * law.ppf(P), rtol=1e-9)
     assert_allclose(stack._probabilities(np.stack([x, x]))[1], np.tile(1 - P, (2, 3, 1)), rtol=1e-8)
     assert_allclose(stack._logpdf(x), law.logpdf(law.ppf(P)) - np.log(factors), atol=1e-7)
-    assert_allclose(stack._take(2).ppf(P), law._rescaled(30.0).ppf(P), rtol=1e-12)
-    assert_allclose(stack._take([2, 0])._ppf(P), stack._ppf(P)[[2, 0]], rtol=1e-12)
-    assert_allclose(stack._lmoments(2)[:, 1], factors[:, 0] * law.lmoments()["l2"], rtol=1e-9)
+    assert_allclose(stack.stack_members(2).ppf(P), law.multiplied_by(30.0).ppf(P), rtol=1e-12)
+    assert_allclose(stack.stack_members([2, 0])._ppf(P), stack._ppf(P)[[2, 0]], rtol=1e-12)
+    assert_allclose(stack.stack_lmoments(2)[:, 1], factors[:, 0] * law.lmoments()["l2"], rtol=1e-9)
 
 
 @each_law

@@ -93,4 +93,4 @@ def test_real_records(name):
 def test_log_pearson_knows_when_its_mean_is_infinite(skew, infinite):
     """Its tail falls as x^(-2 / (scale skew ln 10)), so the limit here is a skew of 1.448."""
     law = mv.margin("log-pearson3", loc=2, scale=0.6, skew=skew)
-    assert law._has_infinite_mean() == infinite == (law.isf(1e-200) / law.isf(1e-100) > 1e100)
+    assert law.has_infinite_mean() == infinite == (law.isf(1e-200) / law.isf(1e-100) > 1e100)

@@ -15,6 +15,7 @@ from click.testing import CliRunner
 
 import mvplug as mv
 from mvplug.cli import main
+from mvplug.copulas import estimation as copula_estimation
 from mvplug.copulas import estimators
 
 FILE = Path(__file__).with_name("ten_lines.py")
@@ -213,7 +214,7 @@ def test_a_formula_that_mixes_up_a_stack_s_members_is_called_one_by_one():
     data = mv.copula("gumbel", theta=2).rvs(40, rng=1).round(2)
     samples = np.stack([data.T, data[:, ::-1].T, np.c_[data[:, 0], np.roll(data[:, 1], 1)].T], 1)
     found, twin = (
-        estimators.fit_stack(model, samples, "mpl").model.theta
+        copula_estimation.fit_stack(model, samples, "mpl").model.theta
         for model in (Mixing(theta=2), mv.copula("gumbel", theta=2))
     )
     assert np.ptp(twin) > 0.5
@@ -225,9 +226,12 @@ def test_many_short_records_share_a_table_of_densities_and_get_their_own_fits(na
     values = mv.copula("gumbel", theta=1.6).rvs(1200, rng=1).round(2).T.reshape(2, 120, 10)
     template = mv.fit_copula(values[:, 0].T, name).model
     assert estimators._tabled(template, estimators.pseudo_observations(values))
-    together = estimators.fit_stack(template, values, "mpl").model._vectors()
-    alone = [estimators.fit_stack(template, values[:, [b]], "mpl").model for b in range(0, 120, 24)]
-    np.testing.assert_allclose(together[::24], [m._vectors()[0] for m in alone], rtol=1e-4)
+    together = copula_estimation.fit_stack(template, values, "mpl").model.to_vector()
+    alone = [
+        copula_estimation.fit_stack(template, values[:, [b]], "mpl").model
+        for b in range(0, 120, 24)
+    ]
+    np.testing.assert_allclose(together[::24], [m.to_vector()[0] for m in alone], rtol=1e-4)
 
 
 def test_a_family_that_cannot_be_hashed_has_its_critical_levels():

@@ -142,3 +142,48 @@ def test_a_margin_with_a_rate_fits_in_any_units(unit):
     x = stats.gamma(7).rvs(40, random_state=1) * unit
     found, expected = (mv.fit_margin(x, f).model.isf(0.01) for f in (GammaWithRate, "gamma"))
     assert found == pytest.approx(expected, rel=1e-6)
+
+
+def archimedean(name, generator, **parameters):
+    namespace = {"name": name, "generator": generator, **parameters}
+    return attrs.frozen(auto_attribs=False)(type(name, (mv.Archimedean,), namespace))
+
+
+def from_one():
+    return mv.parameter(lower=1)
+
+
+def positive():
+    return mv.parameter(above=0)
+
+
+# Nelsen (2006), table 4.1, and Joe (1997), each with no search range.
+AS_PRINTED = [
+    archimedean("nelsen-14", lambda c, t: (t ** (-1 / c.theta) - 1) ** c.theta, theta=from_one()),
+    archimedean("nelsen-15", lambda c, t: (1 - t ** (1 / c.theta)) ** c.theta, theta=from_one()),
+    archimedean("nelsen-19", lambda c, t: np.exp(c.theta / t) - np.exp(c.theta), theta=positive()),
+    archimedean("nelsen-20", lambda c, t: np.exp(t**-c.theta) - np.e, theta=positive()),
+    archimedean(
+        "bb1", lambda c, t: (t**-c.theta - 1) ** c.delta, theta=positive(), delta=from_one()
+    ),
+    archimedean(
+        "bb6",
+        lambda c, t: (-np.log(1 - (1 - t) ** c.theta)) ** c.delta,
+        theta=from_one(),
+        delta=from_one(),
+    ),
+    archimedean(
+        "bb8",
+        lambda c, t: -np.log((1 - (1 - c.delta * t) ** c.theta) / (1 - (1 - c.delta) ** c.theta)),
+        theta=from_one(),
+        delta=mv.parameter(above=0, upper=1),
+    ),
+]
+
+
+@pytest.mark.parametrize("family", AS_PRINTED, ids=lambda family: family.name)
+def test_a_family_passes_the_kit_as_printed_and_reaches_strong_dependence(family):
+    mv.testing.check_copula(family)
+    data = mv.copula("frank", theta=7).rvs(60, rng=1)
+    observed = stats.kendalltau(*data.T).statistic
+    assert mv.fit_copula(data, family).model.kendall_tau() == pytest.approx(observed, abs=0.2)

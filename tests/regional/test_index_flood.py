@@ -9,7 +9,7 @@ from support import real_data
 
 import mvplug as mv
 from mvplug.regional.concurrence import Concurrence, average_correlation
-from mvplug.regional.curve_errors import curve_errors, pointwise_errors
+from mvplug.regional.growth.curve_errors import curve_errors, pointwise_errors
 
 
 @pytest.mark.parametrize("method", ["lmoments", "parameters"])
@@ -76,7 +76,7 @@ def test_the_batched_estimator_equals_one_fit_at_a_time(events, method):
     assert ok.all()
     assert_allclose(index, [list(fit.index.values()) for fit in fits])
     for b, fit in enumerate(fits):
-        assert_allclose(growth._take(b).cdf([1.5, 1.4]), fit.growth.cdf([1.5, 1.4]), 1e-7)
+        assert_allclose(growth.stack_members(b).cdf([1.5, 1.4]), fit.growth.cdf([1.5, 1.4]), 1e-7)
 
 
 def test_each_site_keeps_its_own_rate_of_events(events):

@@ -14,10 +14,10 @@ from support import real_data, reference
 import mvplug as mv
 from mvplug._base.errors import collect_warnings
 from mvplug.margins.estimation import from_lmoments
-from mvplug.regional.homogeneity import Spreads, adjusted_pvalues
-from mvplug.regional.null import Checkerboard, Null
-from mvplug.regional.pickands import Pickands
 from mvplug.regional.records import Records
+from mvplug.regional.screening.homogeneity import Spreads, adjusted_pvalues
+from mvplug.regional.screening.null import Checkerboard, Null
+from mvplug.regional.screening.pickands import Pickands
 
 CASES = reference("regions")
 
@@ -172,13 +172,13 @@ def test_unusable_sites_are_named_and_the_rest_analysed():
     assert (rest.sites, list(rest.set_aside)) == (("b",), ["flat", "below"])
 
 
-def test_several_rows_a_year_with_no_rate_get_a_warning(events):
+def test_several_rows_a_year_with_no_rate_are_counted(events):
     table = events(3)
     table.loc[table.site == "002", "year"] //= 2
-    for rows, expected in [(table, 1), (table.assign(interarrival=0.5), 0), (events(3), 0)]:
-        with collect_warnings() as messages:
-            mv.Region.from_table(rows)
-        assert ["several rows at 002," in message for message in messages] == [True] * expected
+    with pytest.warns(mv.MvplugWarning, match="Site 002: The table has 30 events in 1[56] years"):
+        fit = mv.Region.from_table(table).fit("gumbel", "gumbel")
+    years = table.year[table.site == "002"].nunique()
+    assert (fit.at("001").interarrival, fit.at("002").interarrival) == (1, years / 30)
 
 
 def test_a_missing_value_is_counted_and_leading_zeros_stay(events, tmp_path):
@@ -243,7 +243,7 @@ def test_the_fitted_kappa_laws_error_cancels_in_the_statistic():
     """A law whose t and t4 are off changes the plain spread, and hardly the pivotal one."""
     lengths, weights = np.full(15, 30), np.full(15, 1 / 15)
     nulls = [
-        Null(lengths, from_lmoments("kappa", [1, t, 0.17, t4])._vectors()[None])
+        Null(lengths, from_lmoments("kappa", [1, t, 0.17, t4]).to_vector()[None])
         for t, t4 in [(0.18, 0.15), (0.2, 0.18)]
     ]
     sums = [null.sums(4, np.random.default_rng(0), 1000) for null in nulls]

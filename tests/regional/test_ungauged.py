@@ -8,7 +8,7 @@ from scipy import stats
 
 import mvplug as mv
 from mvplug._base.errors import collect_warnings
-from mvplug.regional.stepwise import choose
+from mvplug.regional.ungauged.stepwise import choose
 
 TARGET = {"area": 400, "slope": 9, "lon": -72}
 

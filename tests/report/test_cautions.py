@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import mvplug as mv
 from mvplug.analysis.plausibility import impossible_volumes, low_values
 from mvplug.cli import main
-from mvplug.records.inputs import InputOptions, load_events
+from mvplug.events.loading import InputOptions, load_events
 from mvplug.report.text import as_text
 from mvplug.report.writing import outline_of
 

@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.parameters import parameter
 from mvplug.builtin.copulas._clayton import CAPSULES
 from mvplug.copulas.archimedean import Archimedean
 from mvplug.copulas.compiled import Kernels
-from mvplug.copulas.unit import Unit
+from mvplug.families.parameters import parameter
+from mvplug.numerics.probability import Probability, Quadrant
 
 
 @attrs.frozen
@@ -29,33 +29,37 @@ class Clayton(Archimedean):
     def _nonzero(self) -> Any:
         return np.where(self.theta == 0, 1e-30, self.theta)
 
-    def _is_monotone(self) -> bool:
+    def generator_is_monotone(self) -> bool:
         return self.theta >= 0
 
-    def _box(self) -> tuple[Array, Array]:
-        lower, upper = Archimedean._box(self)
+    def search_box(self) -> tuple[Array, Array]:
+        lower, upper = Archimedean.search_box(self)
         return lower * (self.dim == 2), upper
 
-    def _log_generator(self, t: Unit) -> Array:
+    def precise_log_generator(self, t: Probability) -> Array:
         size = np.abs(self._nonzero)
         return np.log(-np.expm1(-size * t.depth) / size) + np.where(
             self.theta >= 0, size * t.depth, 0
         )
 
-    def _invert(self, log_s: Array, near: Unit) -> Unit:
+    def precise_inverse_generator(self, log_s: Array, near: Probability) -> Probability:
         theta = self._nonzero
         log_term = log_s + np.log(np.abs(theta))
         negative = np.log1p(-np.exp(np.minimum(log_term, 0)))
-        return Unit.from_depth(np.where(theta > 0, np.logaddexp(0, log_term), negative) / theta)
+        return Probability.from_depth(
+            np.where(theta > 0, np.logaddexp(0, log_term), negative) / theta
+        )
 
-    def _log_derivatives(self, orders: Sequence[int], t: Unit, log_s: Array) -> list[Array]:
+    def precise_log_derivatives(
+        self, orders: Sequence[int], t: Probability, log_s: Array
+    ) -> list[Array]:
         return [
             sum(np.log1p(j * self.theta) for j in range(k)) - (1 + k * self.theta) * t.depth
             for k in orders
         ]
 
-    def _derive_tau(self) -> Array:
+    def kendall_tau(self) -> Any:
         return np.asarray(self.theta / (self.theta + 2))
 
-    def _derive_corner(self, above: int) -> float:
+    def corner_dependence(self, above: Quadrant) -> float:
         return 2 ** (-1 / self.theta) if above == 0 and self.theta > 0 else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError
-from mvplug._base.parameters import Bounds, bounded_field, check_parameter
+from mvplug.families.parameters import Bounds, bounded_field, check_parameter
 
 BOUNDS = Bounds(-1.0, 1.0, True, True, (-0.99999, 0.99999))
 _above_diagonal = cache(np.triu_indices)
@@ -60,7 +60,7 @@ def made_definite(pairs: Array, dim: int) -> tuple[Array, Array]:
 
 def _checked(value: Any, model: Any, field: Any) -> Any:
     dim, subject = model.dim, f"Parameter rho of the {model.name} copula"
-    model._check_dim(dim)
+    model.check_dim(dim)
     if isinstance(value, list | tuple) or np.ndim(value):
         try:
             matrix = np.asarray(value, dtype=float)

@@ -13,7 +13,7 @@ from mvplug.builtin.copulas._orthants import MAX_DIM, orthant_probabilities
 from mvplug.builtin.copulas.correlation import correlation_parameter
 from mvplug.copulas import derived
 from mvplug.copulas.base import Copula
-from mvplug.copulas.unit import Unit
+from mvplug.numerics.probability import Probability, Quadrant
 
 
 @attrs.frozen
@@ -40,21 +40,21 @@ class Elliptical(Copula):
         return np.inf
 
     @property
-    def _exchangeable(self) -> bool:  # type: ignore[override]
+    def is_exchangeable(self) -> bool:  # type: ignore[override]
         return self.dim == 2
 
     @property
     def params(self) -> dict[str, Any]:
-        values = {name: getattr(self, name) for name in self._bounds()}
+        values = {name: getattr(self, name) for name in self.parameter_bounds()}
         return values | (
             {"rho": [list(row) for row in self.rho]} if isinstance(self.rho, tuple) else {}
         )
 
     @classmethod
-    def _create(cls, arguments: Mapping[str, Any]) -> Self:
+    def from_keywords(cls, arguments: Mapping[str, Any]) -> Self:
         rho = arguments.get("rho")
         size = {"dim": len(rho)} if isinstance(rho, list | tuple) or np.ndim(rho) else {}  # type: ignore[arg-type]
-        return super()._create({**size, **arguments})
+        return super().from_keywords({**size, **arguments})
 
     @property
     def _count(self) -> int:
@@ -67,86 +67,88 @@ class Elliptical(Copula):
             else np.atleast_1d(self.rho)
         )
 
-    def _vectors(self) -> Array:
-        others = [np.atleast_1d(getattr(self, name)) for name in list(self._bounds())[1:]]
+    def to_vector(self) -> Array:
+        others = [np.atleast_1d(getattr(self, name)) for name in list(self.parameter_bounds())[1:]]
         return np.concatenate([self._pairs(), *others], axis=-1)
 
-    def _with(self, vectors: Array) -> Self:
-        model = Copula._with(self, vectors[..., self._count - 1 :])
-        return model._replace(rho=correlation.as_field(vectors[..., : self._count], self.dim))
+    def with_vector(self, vectors: Array) -> Self:
+        model = Copula.with_vector(self, vectors[..., self._count - 1 :])
+        return model.with_fields(rho=correlation.as_field(vectors[..., : self._count], self.dim))
 
-    def _box(self) -> tuple[Array, Array]:
-        lower, upper = (np.r_[np.repeat(end[0], self._count - 1), end] for end in Copula._box(self))
+    def search_box(self) -> tuple[Array, Array]:
+        lower, upper = (
+            np.r_[np.repeat(end[0], self._count - 1), end] for end in Copula.search_box(self)
+        )
         return lower, upper
 
-    def _free(self) -> Array:
+    def to_search_scale(self) -> Array:
         partials = correlation.to_partials(self._pairs(), self.dim)
         others = [
             b.to_free(np.atleast_1d(getattr(self, k)))
-            for k, b in self._bounds().items()
+            for k, b in self.parameter_bounds().items()
             if k != "rho"
         ]
         return np.concatenate([correlation.BOUNDS.to_free(partials), *others], axis=-1)
 
-    def _at(self, z: Array) -> Self:
-        bounds = list(self._bounds().values())[1:]
+    def at_search_scale(self, z: Array) -> Self:
+        bounds = list(self.parameter_bounds().values())[1:]
         pairs = correlation.from_partials(
             correlation.BOUNDS.from_free(z[..., : self._count]), self.dim
         )
         others = [b.from_free(z[..., self._count + j, None]) for j, b in enumerate(bounds)]
-        return self._with(np.concatenate([pairs, *others], axis=-1))
+        return self.with_vector(np.concatenate([pairs, *others], axis=-1))
 
-    def _with_pairs(self, pairs: Array) -> tuple[Self, Array]:
+    def with_pair_parameters(self, pairs: Array) -> tuple[Self, Array]:
         """The stack with these correlations, and where they had to be shrunk to be valid."""
         valid, shrunk = correlation.made_definite(pairs, self.dim)
-        return self._replace(rho=valid), shrunk
+        return self.with_fields(rho=valid), shrunk
 
-    def _start(self, u: Array) -> Array:
+    def search_start(self, u: Array) -> Array:
         scores = ndtri(u)
         scores /= np.sqrt((scores**2).sum(axis=-1, keepdims=True))
         pairs = correlation.to_pairs(np.einsum("ibn,jbn->bij", scores, scores))
-        middle = self._at(np.tile(np.mean(self._box(), axis=0), (u.shape[1], 1)))
-        return middle._with_pairs(pairs)[0]._free()
+        middle = self.at_search_scale(np.tile(np.mean(self.search_box(), axis=0), (u.shape[1], 1)))
+        return middle.with_pair_parameters(pairs)[0].to_search_scale()
 
-    def _pair(self, i: int, j: int) -> Self:
+    def pair_copula(self, i: int, j: int) -> Self:
         entry = self._matrices()[..., i, j, None]
-        return self._replace(dim=2, rho=correlation.as_field(entry, 2))
+        return self.with_fields(dim=2, rho=correlation.as_field(entry, 2))
 
     def _matrices(self) -> Array:
         return correlation.to_matrices(self._pairs(), self.dim)
 
     def _by_entry(self, matrices: Array) -> Array:
         """Matrices rearranged so that [i, j] broadcasts as a parameter does."""
-        return matrices if self._size is None else np.moveaxis(matrices, 0, -1)[..., None]
+        return matrices if self.stack_size is None else np.moveaxis(matrices, 0, -1)[..., None]
 
-    def _scores(self, point: Unit, given: int = 0) -> Array:
+    def _scores(self, point: Probability, given: int = 0) -> Array:
         tail = np.maximum(np.minimum(point.u, point.ubar), 1e-300)
         return np.maximum(self._quantile(tail, given), -1e150) * np.where(point.u > 0.5, -1, 1)
 
     def _orthant(self, limits: Array, matrices: Array, degrees: Any) -> Array:
-        members = np.arange(self._size or 1).reshape(self._batch)
+        members = np.arange(self.stack_size or 1).reshape(self.stack_shape)
         found = orthant_probabilities(
             limits.reshape(len(limits), -1),
             matrices.reshape(-1, len(limits), len(limits)),
-            np.full(self._batch, degrees, dtype=float).reshape(-1),
+            np.full(self.stack_shape, degrees, dtype=float).reshape(-1),
             np.full(limits.shape[1:], members).reshape(-1),
         )
         return found.reshape(limits.shape[1:])
 
-    def _derive_probability(self, point: Unit, above: int) -> Array:
+    def precise_probability(self, point: Probability, above: Quadrant) -> Array:
         side = point.oriented(above)
         signs = np.array([-1 if above >> i & 1 else 1 for i in range(self.dim)])
         limits = np.where(side.ubar > 0, self._scores(side), np.inf)
         return self._orthant(limits, self._matrices() * np.outer(signs, signs), self._degrees)
 
-    def _derive_complement(self, point: Unit, above: int) -> Array:
+    def precise_complement(self, point: Probability, above: Quadrant) -> Array:
         return (
             derived.complement(self, point, above)
             if self.dim == 2
             else derived.plain_complement(self, point, above)
         )
 
-    def _derive_logpdf(self, point: Unit) -> Array:
+    def precise_logpdf(self, point: Probability) -> Array:
         return self._logpdf_of_scores(self._scores(point))
 
     def _root(self) -> Any:
@@ -166,7 +168,7 @@ class Elliptical(Copula):
         """How the spread of the other variables grows with the size of the given ones."""
         return np.sqrt((1 + form / self._degrees) / (1 + given / self._degrees))
 
-    def _derive_conditional(self, point: Unit, given: int, upper: bool) -> Array:
+    def precise_conditional(self, point: Probability, given: int, upper: bool) -> Array:
         scores, matrices = self._scores(point), self._matrices()
         others = [i for i in range(self.dim) if i != given]
         with_given = self._by_entry(matrices)[given]
@@ -188,18 +190,18 @@ class Elliptical(Copula):
         )
         return 1 - lower if upper else lower
 
-    def _derive_conditional_inverse(self, point: Unit, given: int) -> Array:
+    def precise_conditional_ppf(self, point: Probability, given: int) -> Array:
         known = self._scores(point[given])
         noise = self._scores(point[1 - given], 1) * self._stretch(known**2, 1)
         return self._distribution(self.rho * known + self._root()[1][1] * noise)
 
-    def _derive_sample(self, uniforms: Array) -> Array:
-        root, white, u = self._root(), [self._scores(Unit(uniforms[0]))], uniforms.copy()
+    def transform_uniforms(self, uniforms: Array) -> Array:
+        root, white, u = self._root(), [self._scores(Probability(uniforms[0]))], uniforms.copy()
         for i in range(1, self.dim):
             stretch = self._stretch(sum(earlier**2 for earlier in white), i)  # type: ignore[arg-type]
-            white.append(self._scores(Unit(uniforms[i]), i) * stretch)
+            white.append(self._scores(Probability(uniforms[i]), i) * stretch)
             u[i] = self._distribution(sum(root[i][j] * white[j] for j in range(i + 1)))  # type: ignore[arg-type]
         return u
 
-    def _derive_tau(self) -> Array:
+    def kendall_tau(self) -> Any:
         return np.asarray(2 / np.pi * np.arcsin(self.rho))

@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.parameters import parameter
 from mvplug.builtin.copulas._frank import CAPSULES
 from mvplug.builtin.copulas.logscale import log_depth_of_rest, log_rest_of_depth, triangle
 from mvplug.copulas.archimedean import Archimedean
 from mvplug.copulas.compiled import Kernels
-from mvplug.copulas.unit import Unit
+from mvplug.families.parameters import parameter
+from mvplug.numerics.probability import Probability, Quadrant
 
 
 @attrs.frozen
@@ -29,11 +29,11 @@ class Frank(Archimedean):
     def _strength(self) -> Any:
         return np.maximum(np.abs(self.theta), 1e-30)
 
-    def _is_monotone(self) -> bool:
+    def generator_is_monotone(self) -> bool:
         return self.theta >= 0
 
-    def _box(self) -> tuple[Array, Array]:
-        lower, upper = Archimedean._box(self)
+    def search_box(self) -> tuple[Array, Array]:
+        lower, upper = Archimedean.search_box(self)
         return lower * (self.dim == 2), upper
 
     def _log_rise(self, a: Array) -> Array:
@@ -41,22 +41,26 @@ class Frank(Archimedean):
         size = self._strength
         return np.log(-np.expm1(-size * a) / size) + np.maximum(-self.theta, 0) * a
 
-    def _log_generator(self, t: Unit) -> Array:
+    def precise_log_generator(self, t: Probability) -> Array:
         whole = self._log_rise(np.ones(()))
         log_rest = self._log_rise(t.ubar) - self.theta * t.u - whole  # log(1 - exp(-φ))
         return np.where(
             log_rest < -0.7, log_depth_of_rest(log_rest), np.log(whole - self._log_rise(t.u))
         )
 
-    def _invert(self, log_s: Array, near: Unit) -> Unit:
+    def precise_inverse_generator(self, log_s: Array, near: Probability) -> Probability:
         """Only θ >= 0 comes here: the kernels serve two variables."""
         theta = self._strength
         log_whole = np.log(-np.expm1(-theta))
         tbar = np.logaddexp(0, theta + log_whole + log_rest_of_depth(log_s)) / theta
         share = np.exp(log_whole - np.exp(log_s))
-        return Unit(np.where(share < 0.5, -np.log1p(-share) / theta, 1 - tbar), np.minimum(tbar, 1))
+        return Probability(
+            np.where(share < 0.5, -np.log1p(-share) / theta, 1 - tbar), np.minimum(tbar, 1)
+        )
 
-    def _log_derivatives(self, orders: Sequence[int], t: Unit, log_s: Array) -> list[Array]:
+    def precise_log_derivatives(
+        self, orders: Sequence[int], t: Probability, log_s: Array
+    ) -> list[Array]:
         """θ |ψ^(k)| is the polylogarithm of order 1 - k, which Euler's polynomials give."""
         logs = []
         for k in orders:
@@ -67,5 +71,5 @@ class Frank(Archimedean):
             logs.append(log)
         return logs
 
-    def _derive_corner(self, above: int) -> float:
+    def corner_dependence(self, above: Quadrant) -> float:
         return 0.0

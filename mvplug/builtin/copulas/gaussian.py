@@ -1,14 +1,15 @@
 """The Gaussian copula."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mvplug._base.arrays import Array
-from mvplug._base.optimise import Objective
 from mvplug.builtin.copulas.elliptical import Elliptical
+from mvplug.numerics.newton import Objective
+from mvplug.numerics.probability import Quadrant
 
 
 @attrs.frozen
@@ -26,12 +27,14 @@ class Gaussian(Elliptical):
     def _log_density(self, scores: Array, form: Array) -> Array:
         return ((scores**2).sum(axis=0) - form) / 2
 
-    def _likelihood(self, u: Array) -> Objective:
+    def rank_likelihood(self, u: Array) -> Objective:
         scores = ndtri(u)
-        return lambda rows, z: self._at(z)._logpdf_of_scores(scores[:, rows]).sum(axis=-1)
+        return lambda rows, z: (
+            self.at_search_scale(z)._logpdf_of_scores(scores[:, rows]).sum(axis=-1)
+        )
 
-    def _derive_rho(self) -> Array:
+    def spearman_rho(self) -> Any:
         return np.asarray(6 / np.pi * np.arcsin(self.rho / 2))
 
-    def _derive_corner(self, above: int) -> float:
+    def corner_dependence(self, above: Quadrant) -> float:
         return 0.0

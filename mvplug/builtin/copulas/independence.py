@@ -1,6 +1,6 @@
 """The independence copula."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -8,7 +8,7 @@ from scipy.special import gammainc, gammaincc
 
 from mvplug._base.arrays import Array
 from mvplug.copulas.base import Copula
-from mvplug.copulas.unit import Unit
+from mvplug.numerics.probability import Probability, Quadrant
 
 
 @attrs.frozen
@@ -17,40 +17,40 @@ class Independence(Copula):
 
     name: ClassVar[str] = "independence"
     max_dim: ClassVar[int] = 30
-    _min_dim: ClassVar[int] = 1
-    _exchangeable: ClassVar[bool] = True
+    min_dim: ClassVar[int] = 1
+    is_exchangeable: ClassVar[bool] = True
 
-    def _derive_probability(self, point: Unit, above: int) -> Array:
+    def precise_probability(self, point: Probability, above: Quadrant) -> Array:
         return point.oriented(above).u.prod(axis=0)
 
-    def _derive_complement(self, point: Unit, above: int) -> Array:
+    def precise_complement(self, point: Probability, above: Quadrant) -> Array:
         return -np.expm1(-point.oriented(above).depth.sum(axis=0))
 
-    def _derive_logpdf(self, point: Unit) -> Array:
+    def precise_logpdf(self, point: Probability) -> Array:
         return np.zeros(point.shape)
 
-    def _derive_conditional(self, point: Unit, given: int, upper: bool) -> Array:
+    def precise_conditional(self, point: Probability, given: int, upper: bool) -> Array:
         others = point.without(1 << given)
-        return self._complement(others) if upper else self._probability(others)
+        return (self.precise_complement if upper else self.precise_probability)(others, 0)
 
-    def _derive_conditional_inverse(self, point: Unit, given: int) -> Array:
+    def precise_conditional_ppf(self, point: Probability, given: int) -> Array:
         return point.u[1 - given]
 
-    def _derive_sample(self, uniforms: Array) -> Array:
+    def transform_uniforms(self, uniforms: Array) -> Array:
         return uniforms.copy()
 
-    def _derive_kendall(self, level: Unit, above: int) -> Unit:
+    def precise_kendall(self, level: Probability, above: Quadrant) -> Probability:
         """-log C(U) has the gamma law of shape d."""
-        return Unit(gammaincc(self.dim, level.depth), gammainc(self.dim, level.depth))
+        return Probability(gammaincc(self.dim, level.depth), gammainc(self.dim, level.depth))
 
-    def _kendall_is_exact(self, above: int) -> bool:
+    def kendall_is_exact(self, above: Quadrant) -> bool:
         return True
 
-    def _derive_tau(self) -> Array:
+    def kendall_tau(self) -> Any:
         return np.zeros(())
 
-    def _derive_rho(self) -> Array:
+    def spearman_rho(self) -> Any:
         return np.zeros(())
 
-    def _derive_corner(self, above: int) -> float:
+    def corner_dependence(self, above: Quadrant) -> float:
         return 0.0

@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.parameters import parameter
 from mvplug.builtin.copulas.logscale import (
     log_depth_of_rest,
     log_polynomial,
@@ -15,7 +14,8 @@ from mvplug.builtin.copulas.logscale import (
     triangle,
 )
 from mvplug.copulas.archimedean import Archimedean
-from mvplug.copulas.unit import Unit
+from mvplug.families.parameters import parameter
+from mvplug.numerics.probability import BOTH_ABOVE, Probability, Quadrant
 
 
 @attrs.frozen
@@ -27,22 +27,24 @@ class Joe(Archimedean):
 
     theta: float = parameter(lower=1, search=(1, 400))
 
-    def _log_generator(self, t: Unit) -> Array:
+    def precise_log_generator(self, t: Probability) -> Array:
         return log_depth_of_rest(-self.theta * t.flipped.depth)
 
-    def _invert(self, log_s: Array, near: Unit) -> Unit:
-        return Unit.from_depth(-log_rest_of_depth(log_s) / self.theta).flipped
+    def precise_inverse_generator(self, log_s: Array, near: Probability) -> Probability:
+        return Probability.from_depth(-log_rest_of_depth(log_s) / self.theta).flipped
 
-    def _log_derivatives(self, orders: Sequence[int], t: Unit, log_s: Array) -> list[Array]:
+    def precise_log_derivatives(
+        self, orders: Sequence[int], t: Probability, log_s: Array
+    ) -> list[Array]:
         """|ψ^(k)| / (1 - t) is a polynomial in 1 / (exp(s) - 1) with no negative coefficient."""
         alpha, depth = 1 / self.theta, t.flipped.depth
         log_x = self.theta * depth - np.exp(log_s)
         rows = (triangle(k, alpha, lambda k, j: j, lambda k, j: j - 1 - alpha) for k in orders)
         return [log_polynomial(row, log_x) - depth for row in rows]
 
-    def _derive_logpdf(self, point: Unit) -> Array:
+    def precise_logpdf(self, point: Probability) -> Array:
         if self.dim > 2:
-            return Archimedean._derive_logpdf(self, point)
+            return Archimedean.precise_logpdf(self, point)
         # The closed form in S = a + b - ab, with a = ubar^θ and b = vbar^θ, makes fits much faster.
         theta, (x, y) = self.theta, -np.log(point.interior().ubar)
         near, far = theta * np.minimum(x, y), theta * np.maximum(x, y)
@@ -51,5 +53,5 @@ class Joe(Archimedean):
             last = np.log(theta - 1 + np.exp(log_sum))
         return (1 / theta - 2) * log_sum - (theta - 1) * (x + y) + last
 
-    def _derive_corner(self, above: int) -> float:
-        return 2 - 2 ** (1 / self.theta) if above == 3 else 0.0
+    def corner_dependence(self, above: Quadrant) -> float:
+        return 2 - 2 ** (1 / self.theta) if above == BOTH_ABOVE else 0.0

@@ -9,11 +9,11 @@ from numpy.polynomial import chebyshev
 from scipy.special import betaln, gammaln, stdtr, stdtrit
 
 from mvplug._base.arrays import Array
-from mvplug._base.optimise import Objective
-from mvplug._base.parameters import parameter
 from mvplug._core.elementary import log1p
 from mvplug.builtin.copulas.elliptical import Elliptical
-from mvplug.copulas.unit import Unit
+from mvplug.families.parameters import parameter
+from mvplug.numerics.newton import Objective
+from mvplug.numerics.probability import BOTH_ABOVE, Probability, Quadrant
 
 _SEARCH = (2.0, 50.0)  # beyond 50 no record can tell it from the Gaussian copula
 _LOW, _HIGH = 1 / _SEARCH[1], 1 / _SEARCH[0]
@@ -58,14 +58,14 @@ class Student(Elliptical):
         margins = log1p(scores**2 / nu).sum(axis=0)
         return constant + (nu + 1) / 2 * margins - (nu + d) / 2 * log1p(form / nu)
 
-    def _likelihood(self, u: Array) -> Objective:
+    def rank_likelihood(self, u: Array) -> Objective:
         """Ranks take few values, so their scores are tabulated once, as polynomials in 1 / nu."""
         values, places = np.unique(u, return_inverse=True)
         places = places.reshape(u.shape)
         table = _score_table(values.tobytes())
 
         def loglik(rows: Array, z: Array) -> Array:
-            stack = self._at(z)
+            stack = self.at_search_scale(z)
             position = np.clip(2 * (1 / stack.nu - _LOW) / (_HIGH - _LOW) - 1, -1, 1)
             scores = np.einsum(
                 "bk,kv->bv", np.cos(np.arccos(position) * np.arange(_DEGREE + 1)), table
@@ -75,8 +75,8 @@ class Student(Elliptical):
 
         return loglik
 
-    def _derive_corner(self, above: int) -> float:
-        rho = self.rho if above in (0, 3) else -self.rho
+    def corner_dependence(self, above: Quadrant) -> float:
+        rho = self.rho if above in (0, BOTH_ABOVE) else -self.rho
         return float(2 * stdtr(self.nu + 1, -np.sqrt((self.nu + 1) * (1 - rho) / (1 + rho))))
 
 
@@ -84,5 +84,9 @@ class Student(Elliptical):
 def _score_table(probabilities: bytes) -> Array:
     """Chebyshev coefficients in 1 / nu of each probability's score; a bootstrap reuses them."""
     nodes = chebyshev.chebpts2(_DEGREE + 1)
-    stack = Student._unchecked(nu=1 / (_LOW + (_HIGH - _LOW) * (nodes[:, None] + 1) / 2))
-    return chebyshev.chebfit(nodes, stack._scores(Unit(np.frombuffer(probabilities))), _DEGREE)
+    stack = Student(rho=0, nu=1).with_fields(
+        nu=1 / (_LOW + (_HIGH - _LOW) * (nodes[:, None] + 1) / 2)
+    )
+    return chebyshev.chebfit(
+        nodes, stack._scores(Probability(np.frombuffer(probabilities))), _DEGREE
+    )

@@ -9,7 +9,7 @@ from scipy.special import digamma, gammaln
 
 from mvplug._base.checks import check_number
 from mvplug._base.errors import InputError
-from mvplug._base.parameters import parameter
+from mvplug.families.parameters import parameter
 from mvplug.margins.base import Margin
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -20,7 +20,7 @@ def nonzero(k: Any) -> Any:
     return k + 1e-100 * (k == 0)
 
 
-def bend(y: Any, k: Any) -> Any:
+def apply_shape(y: Any, k: Any) -> Any:
     """(1 - exp(-k y)) / k."""
     if np.ndim(k) == 0 and k == 0:
         return y
@@ -28,8 +28,8 @@ def bend(y: Any, k: Any) -> Any:
     return np.where(k == 0, y, found) if np.ndim(k) and not k.all() else found
 
 
-def unbend(z: Any, k: Any) -> Any:
-    """The inverse of `bend`; infinite from the end of its range onwards."""
+def remove_shape(z: Any, k: Any) -> Any:
+    """The inverse of `apply_shape`; infinite from the end of its range onwards."""
     if np.ndim(k) == 0 and k == 0:
         return z
     found = np.log1p(np.maximum(-k * z, -1)) / -k
@@ -57,7 +57,7 @@ class Shaped(Margin):
         return -self.k
 
     @classmethod
-    def _create(cls, arguments: Mapping[str, Any]) -> Self:
+    def from_keywords(cls, arguments: Mapping[str, Any]) -> Self:
         given = dict(arguments)
         if ("k" in given) == ("xi" in given) or {"shape", "c"} & set(given):
             raise InputError(
@@ -68,20 +68,20 @@ class Shaped(Margin):
             given["k"] = 0.0 - check_number(
                 given.pop("xi"), f"Parameter xi of the {cls.name} margin"
             )
-        return super()._create(given)
+        return super().from_keywords(given)
 
     def support(self) -> tuple[Any, Any]:
         end = self.loc + self.scale / nonzero(self.k)
         return np.where(self.k < 0, end, -np.inf), np.where(self.k > 0, end, np.inf)
 
-    def _has_infinite_mean(self) -> bool:
+    def has_infinite_mean(self) -> bool:
         return self.k <= -1
 
     def _reduced(self, x: Any) -> Any:
-        return unbend((x - self.loc) / self.scale, self.k)
+        return remove_shape((x - self.loc) / self.scale, self.k)
 
     def _value(self, y: Any) -> Any:
-        return self.loc + self.scale * bend(y, self.k)
+        return self.loc + self.scale * apply_shape(y, self.k)
 
     def _density(self, y: Any, reduced_logpdf: Any) -> Any:
         """The log density of x from that of y. Rounding can make y infinite next to a bound."""

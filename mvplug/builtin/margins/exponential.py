@@ -1,12 +1,13 @@
 """The exponential law."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.parameters import parameter
+from mvplug.families.parameters import parameter
 from mvplug.margins.base import Margin
 
 
@@ -15,8 +16,7 @@ class Exponential(Margin):
     """F(x) = 1 - exp(-(x - loc) / scale) for x >= loc."""
 
     name = "exponential"
-    _preference = 10
-    _has_threshold = True
+    starts_at_threshold = True
     loc: float = parameter()
     scale: float = parameter(above=0)
 
@@ -49,7 +49,9 @@ class Exponential(Margin):
         return {"loc": mean - sd, "scale": sd}
 
     @classmethod
-    def _estimate(cls, samples: Array, method: str) -> Array | None:
-        if method != "ml":
+    def estimate_parameters(
+        cls, samples: Array, method: str, fixed: Mapping[str, float]
+    ) -> Array | None:
+        if method != "ml" or fixed:
             return None
         return np.stack([samples[:, 0], (samples - samples[:, :1]).mean(axis=1)], axis=1)

@@ -1,5 +1,6 @@
 """The gamma law."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -7,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from mvplug._base.arrays import Array
-from mvplug._base.parameters import parameter
 from mvplug._core.solvers import solve
 from mvplug.builtin.margins import _skewed
+from mvplug.families.parameters import parameter
 from mvplug.margins.base import Margin
 
 _HUGE_SHAPE = 4 / _skewed.NEARLY_NORMAL**2
@@ -21,8 +22,7 @@ class Gamma(Margin):
 
     name = "gamma"
     fit_needs = "l2 below l1"
-    _positive = True
-    _preference = 8
+    needs_positive_values = True
     shape: float = parameter(above=0)
     scale: float = parameter(above=0)
 
@@ -79,9 +79,11 @@ class Gamma(Margin):
         return {"shape": (mean / sd) ** 2, "scale": sd * (sd / mean)}
 
     @classmethod
-    def _estimate(cls, samples: Array, method: str) -> Array | None:
+    def estimate_parameters(
+        cls, samples: Array, method: str, fixed: Mapping[str, float]
+    ) -> Array | None:
         """The likelihood equation: ln shape - ψ(shape) = ln(arithmetic / geometric mean)."""
-        if method != "ml":
+        if method != "ml" or fixed:
             return None
         mean = samples.mean(axis=1)
         gap = -np.log(samples / mean[:, None]).mean(axis=1)

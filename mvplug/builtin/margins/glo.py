@@ -14,8 +14,7 @@ class GeneralizedLogistic(Shaped):
     """F(x) = 1 / (1 + (1 - k (x - loc) / scale)^(1/k)) (Hosking and Wallis 1997, A.7)."""
 
     name = "glo"
-    _preference = 3
-    _likelihood_limits = {"k": (-1, 1)}  # noqa: RUF012
+    likelihood_limits = {"k": (-1, 1)}  # noqa: RUF012
 
     def cdf(self, x: Any) -> Any:
         return expit(self._reduced(x))

@@ -20,7 +20,6 @@ class GeneralizedNormal(Shaped):
     """
 
     name = "gno"
-    _preference = 4
 
     def cdf(self, x: Any) -> Any:
         return ndtr(self._reduced(x))
@@ -38,7 +37,7 @@ class GeneralizedNormal(Shaped):
         y = self._reduced(x)
         return self._density(y, -0.5 * (y * y + np.log(2 * np.pi)))
 
-    def _has_infinite_mean(self) -> bool:
+    def has_infinite_mean(self) -> bool:
         return False
 
     @classmethod

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mvplug._base.parameters import parameter
+from mvplug.families.parameters import parameter
 from mvplug.margins.base import Margin
 
 
@@ -14,7 +14,6 @@ class Gumbel(Margin):
     """F(x) = exp(-exp(-(x - loc) / scale)), the law of maxima with an exponential tail."""
 
     name = "gumbel"
-    _preference = 2
     loc: float = parameter()
     scale: float = parameter(above=0)
 

@@ -6,9 +6,15 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.parameters import parameter
 from mvplug._core.solvers import solve
-from mvplug.builtin.margins._shape import Shaped, bend, log_gamma_slope, nonzero, unbend
+from mvplug.builtin.margins._shape import (
+    Shaped,
+    apply_shape,
+    log_gamma_slope,
+    nonzero,
+    remove_shape,
+)
+from mvplug.families.parameters import parameter
 
 _ORDERS = np.arange(1.0, 5.0)[:, None]
 _LARGEST_H, _LARGEST_K = 25.0, 60.0
@@ -23,11 +29,11 @@ class Kappa(Shaped):
     """
 
     name = "kappa"
-    _likelihood_limits = {"k": (-3, 1), "h": (-3, 1)}  # noqa: RUF012
+    likelihood_limits = {"k": (-3, 1), "h": (-3, 1)}  # noqa: RUF012
     h: float = parameter()
 
     def _log_cdf(self, y: Any) -> Any:
-        return -unbend(np.exp(-y), self.h)
+        return -remove_shape(np.exp(-y), self.h)
 
     def cdf(self, x: Any) -> Any:
         return np.exp(self._log_cdf(self._reduced(x)))
@@ -36,10 +42,10 @@ class Kappa(Shaped):
         return -np.expm1(self._log_cdf(self._reduced(x)))
 
     def ppf(self, p: Any) -> Any:
-        return self._value(-np.log(bend(-np.log(p), self.h)))
+        return self._value(-np.log(apply_shape(-np.log(p), self.h)))
 
     def isf(self, q: Any) -> Any:
-        return self._value(-np.log(bend(-np.log1p(-q), self.h)))
+        return self._value(-np.log(apply_shape(-np.log1p(-q), self.h)))
 
     def logpdf(self, x: Any) -> Any:
         y = self._reduced(x)
@@ -72,7 +78,7 @@ class Kappa(Shaped):
         return {"loc": l1 - scale * mean, "scale": scale, "k": k, "h": h}
 
     @classmethod
-    def _obstacle(cls, lmoments: Array) -> str:
+    def fit_obstacle(cls, lmoments: Array) -> str:
         t3, t4 = lmoments[2:]
         if t4 > _logistic_line(t3):
             return (
@@ -92,5 +98,5 @@ def _standard_lmoments(k: Array, h: Array) -> tuple[Array, Array, Array, Array]:
     positive = h >= 0
     slopes = log_gamma_slope(_ORDERS / size + positive, np.where(positive, k, -k))
     m1 = slopes[0] + np.log(size) - log_gamma_slope(1.0, k)
-    d2, d3, d4 = bend(slopes[1:] - slopes[0], k)  # (1 - g_r / g_1) / k
-    return bend(m1, k), np.exp(-k * m1) * d2, 2 * d3 / d2 - 3, 6 + (5 * d4 - 10 * d3) / d2
+    d2, d3, d4 = apply_shape(slopes[1:] - slopes[0], k)  # (1 - g_r / g_1) / k
+    return apply_shape(m1, k), np.exp(-k * m1) * d2, 2 * d3 / d2 - 3, 6 + (5 * d4 - 10 * d3) / d2

@@ -1,6 +1,6 @@
 """The normal kernel estimate of a law."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import attrs
@@ -10,8 +10,8 @@ from scipy.special import eval_sh_legendre, logsumexp, ndtr, ndtri
 from mvplug._base.arrays import Array
 from mvplug._base.checks import as_numbers
 from mvplug._base.errors import InputError
-from mvplug._base.parameters import parameter
 from mvplug._core.solvers import solve
+from mvplug.families.parameters import parameter
 from mvplug.margins.base import Margin
 from mvplug.margins.summaries import as_ratios
 
@@ -34,7 +34,7 @@ class Kernel(Margin):
     """
 
     name = "kernel"
-    _methods = ("silverman",)
+    fit_methods = ("silverman",)
     bandwidth: float = parameter(above=0)
     # Sorted: a tuple for one model, an array (B, n) for a stack.
     points: Any = attrs.field(  # type: ignore[misc]
@@ -63,7 +63,7 @@ class Kernel(Margin):
     def _over_points(self, x: Any, reduce: Callable[[Array], Array]) -> Array:
         """`reduce` of the standardised distances from each x to all points, in bounded memory."""
         points, widths = np.atleast_2d(self.points), np.reshape(self.bandwidth, (-1, 1))
-        member = np.arange(len(points))[:, None] if self._size is not None else 0
+        member = np.arange(len(points))[:, None] if self.stack_size is not None else 0
         x, member = np.broadcast_arrays(x, member)
         flat, member, result = x.ravel(), member.ravel(), np.empty(x.size)
         step = max(1, _TERMS_AT_ONCE // points.shape[1])
@@ -89,17 +89,17 @@ class Kernel(Margin):
         z = solve(excess, goal, goal + span, goal + span * ndtr(goal - 1), slope=0.4, ftol=1e-14)
         return np.where(np.isinf(score), score, first + self.bandwidth * z)
 
-    def _lmoments(self, order: int) -> Array:
+    def stack_lmoments(self, order: int) -> Array:
         """Gauss-Hermite quadrature about each point; the quantile function is too uneven."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(48)
         points = np.asarray(self.points)
         x = self.bandwidth * np.tile(nodes, points.shape[-1]) + np.repeat(points, 48, axis=-1)
-        mean, u = points.mean(axis=-1), self._cdf(x)
+        mean, u = points.mean(axis=-1), self.cdf(x)
         terms = (x - mean[..., None]) * np.tile(weights / weights.sum(), points.shape[-1])
         higher = [(terms * eval_sh_legendre(r, u)).sum(axis=-1) for r in range(1, order)]
         return as_ratios(np.stack([mean, *(total / points.shape[-1] for total in higher)], axis=-1))
 
-    def _log_likelihood(self, x: Array) -> Array:
+    def fitted_loglik(self, x: Array) -> Array:
         """Each value is left out of its own density, which it would otherwise flatter."""
 
         def others(z: Array) -> Array:
@@ -109,19 +109,23 @@ class Kernel(Margin):
         constant = np.log((x.shape[-1] - 1) * self.bandwidth * np.sqrt(2 * np.pi))
         return (self._over_points(x, others) - constant).sum(axis=-1)
 
-    def _vectors(self) -> Array:
+    def to_vector(self) -> Array:
         return np.hstack([self.bandwidth, self.points])
 
-    def _with(self, vectors: Array) -> Self:
+    def with_vector(self, vectors: Array) -> Self:
         if vectors.ndim == 1:
-            return self._replace(bandwidth=float(vectors[0]), points=tuple(vectors[1:].tolist()))
-        return self._replace(bandwidth=vectors[:, :1], points=vectors[:, 1:])
-
-    def _rescaled(self, factor: Any) -> Margin:
-        return self._with(self._vectors() * factor)
+            return self.with_fields(bandwidth=float(vectors[0]), points=tuple(vectors[1:].tolist()))
+        return self.with_fields(bandwidth=vectors[:, :1], points=vectors[:, 1:])
 
     @classmethod
-    def _estimate(cls, samples: Array, method: str) -> Array:
+    def vector_fields(cls) -> list[str]:
+        return ["bandwidth", "points"]
+
+    def multiplied_by(self, factor: Any) -> Margin:
+        return self.with_vector(self.to_vector() * factor)
+
+    @classmethod
+    def estimate_parameters(cls, samples: Array, method: str, fixed: Mapping[str, float]) -> Array:
         sd = samples.std(axis=1, ddof=1)
         first, third = np.quantile(samples, [0.25, 0.75], axis=1)
         spread = np.where(third > first, np.minimum(sd, (third - first) / 1.34), sd)

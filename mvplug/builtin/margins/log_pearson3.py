@@ -1,17 +1,18 @@
 """The log-Pearson type III law."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.parameters import parameter
 from mvplug.builtin.margins import _skewed
 from mvplug.builtin.margins._shape import nonzero
 from mvplug.builtin.margins.pearson3 import Pearson3
+from mvplug.families.parameters import parameter
 from mvplug.margins.base import Margin
-from mvplug.margins.estimation import estimate
+from mvplug.margins.estimators import estimate
 
 
 @attrs.frozen
@@ -22,8 +23,7 @@ class LogPearson3(Margin):
     """
 
     name = "log-pearson3"
-    _positive = True
-    _preference = 6
+    needs_positive_values = True
     loc: float = parameter()
     scale: float = parameter(above=0)
     skew: float = parameter()
@@ -51,12 +51,12 @@ class LogPearson3(Margin):
         end = np.power(10.0, self.loc - self.scale * (2 / nonzero(self.skew)))
         return np.where(self.skew > 0, end, 0.0), np.where(self.skew < 0, end, np.inf)
 
-    def _has_infinite_mean(self) -> bool:
+    def has_infinite_mean(self) -> bool:
         return bool(self.scale * self.skew * np.log(10) >= 2)
 
-    def _rescaled(self, factor: Any) -> Margin:
-        return self._changed(loc=self.loc + np.log10(factor))
+    def multiplied_by(self, factor: Any) -> Margin:
+        return self.with_parameters(loc=self.loc + np.log10(factor))
 
     @classmethod
-    def _estimate(cls, samples: Array, method: str) -> Array:
-        return estimate(Pearson3, np.log10(samples), method)
+    def estimate_parameters(cls, samples: Array, method: str, fixed: Mapping[str, float]) -> Array:
+        return estimate(Pearson3, np.log10(samples), method, fixed)

@@ -1,5 +1,6 @@
 """The lognormal law."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -7,8 +8,8 @@ import numpy as np
 from scipy.special import erfinv, ndtr, ndtri
 
 from mvplug._base.arrays import Array
-from mvplug._base.parameters import parameter
 from mvplug.builtin.margins.normal import Normal
+from mvplug.families.parameters import parameter
 from mvplug.margins.base import Margin
 
 
@@ -18,8 +19,7 @@ class Lognormal(Margin):
 
     name = "lognormal"
     fit_needs = "l2 below l1"
-    _positive = True
-    _preference = 7
+    needs_positive_values = True
     mu: float = parameter()
     sigma: float = parameter(above=0)
 
@@ -44,8 +44,8 @@ class Lognormal(Margin):
     def support(self) -> tuple[Any, Any]:
         return 0.0, np.inf
 
-    def _rescaled(self, factor: Any) -> Margin:
-        return self._changed(mu=self.mu + np.log(factor))
+    def multiplied_by(self, factor: Any) -> Margin:
+        return self.with_parameters(mu=self.mu + np.log(factor))
 
     @classmethod
     def match_lmoments(cls, *lmoments: Any) -> dict[str, Any]:
@@ -60,5 +60,7 @@ class Lognormal(Margin):
         return {"mu": np.log(mean) - variance / 2, "sigma": np.sqrt(variance)}
 
     @classmethod
-    def _estimate(cls, samples: Array, method: str) -> Array | None:
-        return Normal._estimate(np.log(samples), method)
+    def estimate_parameters(
+        cls, samples: Array, method: str, fixed: Mapping[str, float]
+    ) -> Array | None:
+        return Normal.estimate_parameters(np.log(samples), method, fixed)

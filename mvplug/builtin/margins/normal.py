@@ -1,5 +1,6 @@
 """The normal law."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mvplug._base.arrays import Array
-from mvplug._base.parameters import parameter
+from mvplug.families.parameters import parameter
 from mvplug.margins.base import Margin
 
 
@@ -16,7 +17,6 @@ class Normal(Margin):
     """The normal law with mean `loc` and standard deviation `scale`."""
 
     name = "normal"
-    _preference = 12
     loc: float = parameter()
     scale: float = parameter(above=0)
 
@@ -47,7 +47,9 @@ class Normal(Margin):
         return {"loc": moments[0], "scale": moments[1]}
 
     @classmethod
-    def _estimate(cls, samples: Array, method: str) -> Array | None:
-        if method != "ml":
+    def estimate_parameters(
+        cls, samples: Array, method: str, fixed: Mapping[str, float]
+    ) -> Array | None:
+        if method != "ml" or fixed:
             return None
         return np.stack([samples.mean(axis=1), samples.std(axis=1)], axis=1)

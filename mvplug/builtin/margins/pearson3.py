@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 from scipy.special import betainc, poch
 
-from mvplug._base.parameters import parameter
 from mvplug._core.solvers import solve
 from mvplug.builtin.margins import _skewed
 from mvplug.builtin.margins._shape import nonzero
+from mvplug.families.parameters import parameter
 from mvplug.margins.base import Margin
 
 _SKEW_PER_T3 = 2 * np.sqrt(3 * np.pi)  # the limit at the normal law
@@ -21,8 +21,7 @@ class Pearson3(Margin):
     """A shifted, perhaps reflected, gamma law: mean `loc`, standard deviation `scale`, `skew`."""
 
     name = "pearson3"
-    _preference = 5
-    _likelihood_limits = {"skew": (-2, 2)}  # noqa: RUF012
+    likelihood_limits = {"skew": (-2, 2)}  # noqa: RUF012
     loc: float = parameter()
     scale: float = parameter(above=0)
     skew: float = parameter()

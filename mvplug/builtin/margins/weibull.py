@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from scipy.special import xlogy
 
-from mvplug._base.parameters import parameter
 from mvplug.builtin.margins.gev import GEV
+from mvplug.families.parameters import parameter
 from mvplug.margins.base import Margin
 
 
@@ -17,8 +17,7 @@ class Weibull(Margin):
 
     name = "weibull"
     fit_needs = "t3 above -0.1699"
-    _preference = 11
-    _likelihood_limits = {"shape": (1, 1000)}  # noqa: RUF012
+    likelihood_limits = {"shape": (1, 1000)}  # noqa: RUF012
     loc: float = parameter()
     scale: float = parameter(above=0)
     shape: float = parameter(above=0)

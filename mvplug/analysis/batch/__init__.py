@@ -1,0 +1,1 @@
+"""Many gauges, each analysed on its own."""

@@ -1,0 +1,1 @@
+"""What `mvplug region` computes."""

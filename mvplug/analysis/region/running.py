@@ -1,0 +1,336 @@
+"""The analysis of a region, from its records to design events at gauged and ungauged sites."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import attrs
+
+from mvplug._base.arrays import Rng
+from mvplug._base.chunks import with_progress
+from mvplug._base.errors import FitError, InputError, collect_warnings, warn
+from mvplug.analysis.json_data import plain
+from mvplug.analysis.region.design_events import (
+    Designer,
+    RegionalEvent,
+    RegionalQuantile,
+    quantiles,
+    sensitivity,
+)
+from mvplug.analysis.region.result import RegionAnalysis
+from mvplug.analysis.region.verdict import cautions
+from mvplug.analysis.site.running import SiteSettings, as_input_options
+from mvplug.events.gauge_events import GaugeEvents
+from mvplug.events.loading import InputOptions, load_events
+from mvplug.joint.kinds import chance_per_event
+from mvplug.reading.file_options import Reading, as_texts
+from mvplug.regional.growth.bootstrap import RegionalReplicates
+from mvplug.regional.growth.fitting import RegionalFit
+from mvplug.regional.records import find_site, match_site
+from mvplug.regional.region import Region
+from mvplug.regional.ungauged.attributes import Catchments, read_catchments
+from mvplug.regional.ungauged.influence import Influence
+from mvplug.regional.ungauged.regression import Prediction, Regression
+from mvplug.registry import catalogue
+
+T = TypeVar("T")
+
+_SITE_TESTS = 200  # simulations for each site's tests of fit, which only need to be rough
+
+
+def analyse_region(
+    source: Any,
+    columns: Sequence[str] | None = None,
+    *,
+    attributes: Any = None,
+    ungauged: Any = None,
+    exclude: Sequence[str] = (),
+    return_periods: Sequence[float] = (10, 100),
+    kinds: Sequence[str] = ("or", "and", "kendall"),
+    weight: Any = "mvplug:most-likely",
+    bounds: Mapping[str, Any] | None = None,
+    norm: Any = "mvplug:spectral",
+    null: str = "kappa",
+    null_copula: Any = "auto",
+    margins: Any = "auto",
+    copula: Any = "auto",
+    scale: str = "mean",
+    method: str = "lmoments",
+    margin_method: str | None = None,
+    copula_method: str = "mpl",
+    predictors: Sequence[str] | None = None,
+    influence: bool = False,
+    intervals: bool = True,
+    level: float = 0.9,
+    nsim: int = 1000,
+    rng: Rng = None,
+    workers: int = 1,
+    options: InputOptions | Mapping[str, Any] | None = None,
+) -> RegionAnalysis:
+    """Everything that `mvplug region` does, for daily flows or a table of events at many gauges.
+
+    `attributes` describes the gauges' catchments and `ungauged` those of the sites to predict at;
+    with `influence` each of those also gets the events of its own region of influence. No gauge
+    is left out unless it is unusable or named in `exclude`. `bounds` hold at every site, in its
+    own units. `null` and `null_copula` describe the simulated homogeneous regions. `options` holds
+    keywords of `read_flows` and `extract_events`; the others are those of `Region`'s methods and
+    of `design_event`. Warnings are kept in the result, not issued.
+    """
+    settings = SiteSettings(
+        return_periods=return_periods,
+        kinds=kinds,
+        weight=weight,
+        bounds=bounds,
+        margins=margins,
+        copula=copula,
+        margin_method=margin_method,
+        copula_method=copula_method,
+        intervals=intervals,
+        level=level,
+        nsim=nsim,
+        rng=rng,
+    )
+    reading, norm = as_input_options(options), catalogue.norm(norm)
+    if attributes is None and (ungauged is not None or predictors):
+        raise InputError("Ungauged sites need the gauges' attributes too (--attributes).")
+    if influence and ungauged is None:
+        raise InputError("A region of influence is for an ungauged site. Give one (--ungauged).")
+    # One seed serves every step, so each agrees with the same call made alone.
+    simulation: dict[str, Any] = {"nsim": settings.nsim, "rng": settings.seed, "workers": workers}
+    screening: dict[str, Any] = simulation | {"null": null, "copula": null_copula}
+
+    with collect_warnings() as messages:
+        gauged = (
+            None
+            if attributes is None
+            else _catchments(attributes, "table of attributes", reading, named=True)
+        )
+        targets = (
+            None if ungauged is None else _catchments(ungauged, "table of ungauged sites", reading)
+        )
+        loaded = load_events(source, columns, reading, keep_flows=False)
+        region, set_aside = _region_of(loaded, as_texts(exclude))
+        settings = settings.supported_by(region._records.partners)
+        rates = [record.interarrival for record in region._records.by_site.values()]
+        chance_per_event(settings.return_periods, max(rates))
+        regression = None
+        if gauged is not None:
+            regression = _optional(
+                "There is no regression, and so nothing for ungauged sites.",
+                lambda: region.regression(gauged, predictors=predictors, scale=scale),
+                FitError,
+            )
+        predictions = _predictions(regression, targets) if regression and targets else {}
+        fit = _fit(region, settings, scale, method)
+        _check_bounds(fit, bounds)
+
+        heterogeneity = region.heterogeneity(norm=norm, **screening)
+        test = region.homogeneity_test(**screening)
+        discordancy = _optional("", lambda: region.discordancy(norm=norm, **screening))
+        without_each = _optional(
+            "", lambda: region.heterogeneity_without_each(norm=norm, **screening)
+        )
+        choices = fit.site_by_site(**simulation | {"nsim": min(settings.nsim, _SITE_TESTS)})
+        assessment = _optional("There is no assessment.", lambda: fit.leave_one_out(regression))
+
+        replicates = _bootstrap(fit, settings, workers)
+        places: list[tuple[str, str, Any]] = [("growth", "growth", None)]
+        places += [(site, "gauge", site) for site in region.sites]
+        places += [(name, "ungauged", found) for name, found in predictions.items()]
+        events = list(_events(fit, replicates, settings, places, workers))
+        alone = list(quantiles(fit, replicates, settings, places))
+        influences, influence_fits = {}, {}
+        for name, prediction in predictions.items() if influence else ():
+            assert targets is not None
+            try:
+                near = region.region_of_influence(
+                    gauged, targets.only(name), norm=norm, **screening
+                )
+                influence_fits[name], own, own_alone = _within(
+                    near, fit, prediction, settings, workers
+                )
+            except InputError as error:
+                warn(f"{name} has no region of influence. {error}")
+            else:
+                influences[name] = near
+                events += own
+                alone += own_alone
+
+        growth_events = [event for event in events if event.source == "growth"]
+        result = RegionAnalysis(
+            loaded=loaded,
+            set_aside=set_aside,
+            discordancy=discordancy,
+            heterogeneity=heterogeneity,
+            without_each=without_each,
+            test=test,
+            fit=fit,
+            site_choices=choices,
+            replicates=replicates,
+            design_events=tuple(events),
+            quantiles=tuple(alone),
+            sensitivity=tuple(
+                sensitivity(fit, heterogeneity, choices, growth_events, settings.weight)
+            ),
+            regression=regression,
+            predictions=predictions,
+            assessment=assessment,
+            influences=influences,
+            influence_fits=influence_fits,
+            weight=settings.weight,
+            level=settings.level,
+            warnings=(),
+            options=_recorded(
+                settings,
+                columns=region.names,
+                exclude=as_texts(exclude),
+                norm=norm.name,
+                norm_options=norm.options,
+                null=null,
+                null_copula=null_copula,
+                scale=scale,
+                method=method,
+                predictors=predictors,
+                influence=influence,
+                input=reading.to_dict(),
+            ),
+            checksums=loaded.checksums | _checksums(attributes=attributes, ungauged=ungauged),
+        )
+    return attrs.evolve(result, warnings=(*cautions(result), *messages))
+
+
+def _catchments(given: Any, what: str, options: InputOptions, *, named: bool = False) -> Catchments:
+    """A decimal mark or sheet may be meant for the flows alone, so they are a last resort."""
+    asked = options.reading
+    usual = Reading(encoding=asked.encoding, missing=asked.missing)
+    try:
+        return read_catchments(given, what, named=named, reading=usual)
+    except InputError:
+        settled = attrs.evolve(usual, decimal=asked.decimal, sheet=asked.sheet)
+        return read_catchments(given, what, named=named, reading=settled)
+
+
+def _optional(
+    preface: str, step: Callable[[], T], tolerated: type[Exception] = InputError
+) -> T | None:
+    """The result of a step that the rest of the analysis can do without."""
+    try:
+        return step()
+    except tolerated as error:
+        warn(f"{preface} {error}".strip())
+        return None
+
+
+def _region_of(loaded: GaugeEvents, exclude: Sequence[str]) -> tuple[Region, dict[str, str]]:
+    """The usable gauges in the order of their names, and why each other is not there."""
+    set_aside = {failure.name: failure.reason for failure in loaded.failures}
+    for name in exclude:
+        set_aside[find_site(name, [*loaded.sites, *set_aside])] = "It was excluded on request."
+    tables = {site: loaded.samples[site] for site in sorted(loaded.sites) if site not in set_aside}
+    region = Region(tables, columns=loaded.columns)
+    set_aside |= region.set_aside
+    if len(region.sites) < 2:
+        reasons = "".join(f" {site}: {reason}" for site, reason in list(set_aside.items())[:3])
+        raise InputError(
+            f"A region needs at least 2 usable gauges, and {region.sites[0]} is the only one. Give "
+            f"several files or a column 'site', or analyse it as a single site.{reasons}"
+        )
+    return region, dict(sorted(set_aside.items()))
+
+
+def _predictions(regression: Regression, targets: Catchments) -> dict[str, Prediction]:
+    """A target that cannot be used is named and passed over, unless none can."""
+    found: dict[str, Prediction] = {}
+    errors = {}
+    for name in targets.sites:
+        try:
+            found |= regression.predict(targets.only(name))
+        except InputError as error:
+            errors[name] = error
+        if match_site(name, regression.sites):
+            warn(f"The ungauged site {name} is also a gauge, whose record is in the regression.")
+    if not found:
+        raise errors[targets.sites[0]]
+    for name, reason in errors.items():
+        warn(f"The ungauged site {name} is set aside. {reason}")
+    return found
+
+
+def _fit(region: Region, settings: SiteSettings, scale: str, method: str) -> RegionalFit:
+    return region.fit(
+        settings.margins,
+        settings.copula,
+        scale=scale,
+        method=method,
+        margin_method=settings.margin_method,
+        copula_method=settings.copula_method,
+    )
+
+
+def _within(
+    near: Influence, whole: RegionalFit, target: Prediction, settings: SiteSettings, workers: int
+) -> tuple[RegionalFit, list[RegionalEvent], list[RegionalQuantile]]:
+    """The whole region's families and regression, with the nearest gauges' growth curve."""
+    alike = attrs.evolve(settings, margins=whole._estimator.margins, copula=whole.growth.copula)
+    with collect_warnings() as messages:
+        fit = _fit(near.region, alike, whole.scale, whole.method)
+        places = [(target.name, "influence", target)]
+        replicates = _bootstrap(fit, settings, workers)
+        events = list(_events(fit, replicates, settings, places, workers))
+        alone = list(quantiles(fit, replicates, settings, places))
+    for message in messages:
+        warn(f"In the region of influence of {target.name}: {message}")
+    return fit, events, alone
+
+
+def _check_bounds(fit: RegionalFit, bounds: Mapping[str, Any] | None) -> None:
+    """A misspelt variable is the caller's mistake, not that of each site."""
+    for name in bounds or ():
+        fit.growth._index(name)
+
+
+def _bootstrap(fit: RegionalFit, settings: SiteSettings, workers: int) -> RegionalReplicates | None:
+    def run() -> RegionalReplicates:
+        replicates = fit.bootstrap(nsim=settings.nsim, rng=settings.seed, workers=workers)
+        replicates.growth._checked_level(settings.level, replicates.nsim - replicates.failed)
+        return replicates
+
+    return _optional("There are no intervals.", run, FitError) if settings.intervals else None
+
+
+def _events(
+    fit: RegionalFit,
+    replicates: RegionalReplicates | None,
+    settings: SiteSettings,
+    places: Sequence[tuple[str, str, Any]],
+    workers: int,
+) -> Iterator[RegionalEvent]:
+    """With one variable the kinds coincide, and only the first is given."""
+    designers = [
+        Designer(fit, replicates, settings, period, kind, workers)
+        for period in settings.return_periods
+        for kind in (settings.kinds if fit.growth.dim > 1 else settings.kinds[:1])
+    ]
+    for place in with_progress("Design events at each site", places):
+        yield from (designer.event(*place) for designer in designers)
+
+
+def _recorded(settings: SiteSettings, **more: Any) -> dict[str, Any]:
+    shared = {
+        k: v for k, v in settings.to_dict().items() if k not in ("interarrival", "tests", "fixed")
+    }
+    return shared | plain(more)
+
+
+def _checksums(**inputs: Any) -> dict[str, str]:
+    """Of each file, or of the text of what was given instead."""
+    found = {}
+    for label, given in inputs.items():
+        if isinstance(given, str | os.PathLike) and Path(given).is_file():
+            found[os.fspath(given)] = hashlib.sha256(Path(given).read_bytes()).hexdigest()
+        elif given is not None:
+            text = given.to_csv(lineterminator="\n") if hasattr(given, "to_csv") else repr(given)
+            found[label] = hashlib.sha256(text.encode()).hexdigest()
+    return found

@@ -1,0 +1,1 @@
+"""What `mvplug site` computes for one gauge."""

@@ -1,0 +1,1 @@
+"""From series of flows, or whatever else a user gives, to each gauge's events."""

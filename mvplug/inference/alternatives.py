@@ -1,0 +1,79 @@
+"""How a design event moves across other acceptable models."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array, frame
+from mvplug._base.errors import InputError, collect_warnings
+from mvplug.copulas.base import Copula
+from mvplug.joint.law import Joint
+from mvplug.margins.base import Margin
+
+
+@attrs.frozen(eq=False, repr=False)
+class Alternatives:
+    """The design event of the chosen model, then with one margin or the copula changed at a time.
+
+    Row i changes the part `changed[i]` (a variable's name, or "copula") to `families[i]`.
+    """
+
+    points: Array
+    changed: tuple[str, ...]
+    families: tuple[str, ...]
+    notes: tuple[str, ...]
+    kind: str
+    return_period: float
+    names: tuple[str, ...]
+
+    @property
+    def low(self) -> Array:
+        return np.nanmin(self.points, axis=0)
+
+    @property
+    def high(self) -> Array:
+        return np.nanmax(self.points, axis=0)
+
+    def to_frame(self) -> Any:
+        """A row for each model."""
+        rows = zip(self.changed, self.families, self.points, self.notes, strict=True)
+        table = [(changed, family, *point, note) for changed, family, point, note in rows]
+        return frame(table, columns=["changed", "family", *self.names, "note"])
+
+    def __repr__(self) -> str:
+        spans = zip(self.names, self.low, self.high, strict=True)
+        shown = ", ".join(f"{name} {low:.6g} to {high:.6g}" for name, low, high in spans)
+        subject = f"{self.kind}, T={self.return_period:g}, {len(self.points)} models"
+        return f"Alternatives({subject}: {shown})"
+
+
+def design_across(
+    joint: Joint,
+    margins: Mapping[str, Iterable[Margin]],
+    copulas: Iterable[Copula],
+    return_period: float,
+    **options: Any,
+) -> Alternatives:
+    """The design event under each of these other parts; `options` go to `design_event`."""
+    first = joint.design_event(return_period, **options)
+    models = [
+        (name, other.name, attrs.evolve(joint, margins={**joint.margins, name: other}))
+        for name, others in margins.items()
+        for other in others
+    ]
+    models += [("copula", other._label, attrs.evolve(joint, copula=other)) for other in copulas]
+    rows = [("nothing", "as chosen", first.point, "")]
+    for changed, family, model in models:
+        try:
+            with collect_warnings():
+                event = model.design_event(return_period, **options)
+        except InputError as error:  # its layer may miss the bounds
+            rows.append((changed, family, np.full(joint.dim, np.nan), str(error)))
+        else:
+            notes = ["tied"] * event.tied + ["at an end"] * event.at_end
+            rows.append((changed, family, event.point, ", ".join(notes)))
+    changed_parts, families, points, remarks = zip(*rows, strict=True)
+    facts = (first.kind, first.return_period, joint.names)
+    return Alternatives(np.array(points), changed_parts, families, remarks, *facts)

@@ -1,0 +1,91 @@
+"""Confidence bands round a critical layer."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array, frame
+from mvplug._core.ranking import count_below
+from mvplug._core.solvers import solve
+from mvplug.joint.curves import Layer
+from mvplug.joint.kinds import quadrant
+from mvplug.joint.law import Joint
+from mvplug.numerics.probability import Probability
+
+_MEMBERS_A_CHUNK = 100
+
+
+@attrs.frozen(eq=False, repr=False)
+class Band:
+    """The `inner` (milder) and `outer` edges (n, dim) on either side of a layer's `points`.
+
+    A pointwise band holds the true layer at any one point with probability `level`; a
+    `simultaneous` one holds it along the whole proper part at once.
+    """
+
+    points: Array
+    inner: Array
+    outer: Array
+    level: float
+    simultaneous: bool
+    kind: str
+    return_period: float
+    names: tuple[str, ...]
+    nsim: int
+    failed: int
+
+    def to_frame(self) -> Any:
+        """A row for each point, with its two edges."""
+        labels = [f"{name}{end}" for end in ("", "_inner", "_outer") for name in self.names]
+        return frame(np.hstack([self.points, self.inner, self.outer]), columns=labels)
+
+    def __repr__(self) -> str:
+        style = "simultaneous" if self.simultaneous else "pointwise"
+        return (
+            f"Band({self.level:.0%} {style}, {self.kind}, T={self.return_period:g}; "
+            f"{self.failed} of {self.nsim} replicates failed)"
+        )
+
+
+def curve_band(
+    layer: Layer,
+    stack: Joint,
+    levels: Probability,
+    direction: Array,
+    level: float,
+    simultaneous: bool,
+    nsim: int,
+) -> Band:
+    """Measure each member's layer from the estimate's points, along one `direction` (dim,)."""
+    count = len(levels.u)
+    chunks = np.array_split(np.arange(count), -(-count // _MEMBERS_A_CHUNK))
+    shifts = np.concatenate(
+        [_shifts(layer, stack.stack_members(c), levels[c], direction) for c in chunks]
+    )
+    outside = int((count + 1) * (1 - level) + 1e-9)
+    rank = outside // 2
+    if simultaneous:  # the rank envelope of Myllymäki et al. (2017)
+        from_nearer_end = np.minimum(count_below(shifts.T), count_below(-shifts.T)) + 1
+        rank = np.sort(from_nearer_end.min(axis=0))[outside - 1]
+    edges = np.sort(shifts, axis=0)[[rank - 1, count - rank]]
+    inner, outer = layer.points + edges[..., None] * direction
+    facts = (layer.kind, layer.return_period, layer.joint.names, nsim, nsim - count)
+    return Band(layer.points, inner, outer, level, bool(simultaneous), *facts)
+
+
+def _shifts(layer: Layer, stack: Joint, levels: Probability, direction: Array) -> Array:
+    above, wanted = layer._rays.above, levels.logit[:, None]
+
+    start = np.zeros((len(wanted), len(layer.points)))
+    previous, gaps = np.full(start.shape, np.nan), np.empty(start.shape)
+
+    def residual(z: Array) -> Array:
+        rows, columns = np.nonzero(z != previous)  # most searches end long before the last
+        previous[...], part = z, stack.stack_members(rows)
+        values = layer.points[columns] + np.sinh(z[rows, columns, None]) * direction
+        found = quadrant(part.copula, part._probabilities(values.T[..., None]), above)
+        gaps[rows, columns] = (found.logit - wanted[rows])[:, 0]
+        return np.arcsinh(-gaps if above else gaps)
+
+    return np.sinh(solve(residual, -20.0, 20.0, start, xtol=1e-5, ftol=1e-5))

@@ -1,0 +1,1 @@
+"""Numerical methods that advance many small problems together. They know no family."""

@@ -1,0 +1,1 @@
+"""From files and tables to checked series of flows and tables of events."""

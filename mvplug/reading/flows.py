@@ -1,0 +1,97 @@
+"""Records of flow, from any source, as one long table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mvplug.reading.file_options import Reading
+from mvplug.reading.flow_units import mixed_units
+from mvplug.reading.given_files import sources_of
+from mvplug.reading.series import Record, assemble, by_gauge, pieces_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_flows(
+    source: Any,
+    *,
+    unit: str | None = None,
+    input_unit: str | None = None,
+    site_column: str | None = None,
+    date_column: str | None = None,
+    flow_column: str | Sequence[str] | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    missing: Sequence[str | float] = (),
+    negative: str = "error",
+) -> pd.DataFrame:
+    """Read daily or finer flows into a table of site, date and flow (NaN where missing).
+
+    `source` is a file, a folder, a DataFrame or a Series, a list of those, or a mapping from site
+    names to them. Files from the USGS, the Water Survey of Canada, Quebec's CEHQ, the GRDC, the
+    NRFA, Australia's Bureau of Meteorology and CAMELS are recognised by content, and so is the
+    layout of other tables. Quality flags go to a column `flag`, and the unit to `attrs["unit"]`.
+
+    Args:
+        unit: Convert to this unit: "m3/s", "ft3/s", "L/s", "ML/day" or "m3/day".
+        input_unit: The unit of sources that do not state one.
+        site_column, date_column, flow_column: Headings, where they cannot be recognised.
+        date_format: As for `strptime`, such as "%d/%m/%Y".
+        decimal: "." or ",", where a number such as 1,234 could be read both ways.
+        encoding: The code page of a file that is neither Unicode nor Windows-1252.
+        sheet: The sheet of a workbook that has several.
+        missing: Further marks of a missing value, such as 9999 or "M".
+        negative: What a negative value is: an "error", "missing", or a value to "keep".
+    """
+    reading = Reading(
+        unit=unit,
+        input_unit=input_unit,
+        site_column=site_column,
+        date_column=date_column,
+        flow_column=flow_column,
+        date_format=date_format,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        missing=missing,
+        negative=negative,
+    )
+    records = read_records(source, reading)
+    for record in records:
+        if record.unit != records[0].unit:
+            first = records[0]
+            raise mixed_units(f"gauge {first.site}", first.unit, record.site, record.unit)
+    return flows_frame(records)
+
+
+def read_records(source: Any, reading: Reading, pair: tuple[str, ...] = ()) -> list[Record]:
+    """Every gauge of `source`, each in its own unit."""
+    pieces = [
+        piece
+        for item in sources_of(source)
+        for grid in item.read(reading)[0]
+        for piece in pieces_of(grid, reading, pair)
+    ]
+    return [assemble(gauge) for gauge in by_gauge(pieces).values()]
+
+
+def flows_frame(records: Sequence[Record]) -> pd.DataFrame:
+    import pandas as pd
+
+    columns = {
+        "site": pd.Index([r.site for r in records]).array.repeat([len(r.times) for r in records]),
+        "date": np.concatenate([record.times for record in records]),
+        "flow": np.concatenate([record.values for record in records]),
+    }
+    if any(record.flags is not None for record in records):
+        columns["flag"] = np.concatenate([record.flags_or_blanks() for record in records])
+    frame = pd.DataFrame(columns, copy=False)
+    units = {record.unit for record in records}
+    frame.attrs["unit"] = units.pop() if len(units) == 1 else None
+    return frame

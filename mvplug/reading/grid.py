@@ -1,0 +1,283 @@
+"""A table's cells before they are understood, each row with its line in the file."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.errors import InputError, warn
+from mvplug.reading import limits
+from mvplug.reading.dates import is_iso_day, looks_like_date, plain_days
+from mvplug.reading.flow_units import split_unit, standard_unit
+from mvplug.reading.headings import QUANTITIES, find_column, role
+from mvplug.reading.layout import COMMENT, Layout, find_end, find_layout, split
+
+_PLAIN_NUMBER = re.compile(r"(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?|NA|NaN|nan)?", re.ASCII)
+_CLEAR_POINT = re.compile(r"-?0\.\d+|-?\d{4,}\.\d+|-?\d+\.(\d{1,2}|\d{4,})")
+_BULK_ROWS = 200  # from here on pandas' parser is the faster one
+
+
+@attrs.frozen(eq=False)
+class Grid:
+    """Columns of text, or of floats or datetimes where the source leaves no doubt."""
+
+    source: str
+    names: list[str]
+    columns: list[Array]
+    units: list[str | None]
+    lines: Array
+    separator: str = ","
+    site: str | None = None  # of every row, where no column says
+    agency: str | None = None
+    decimal: str | None = None
+    row_word: str = "line"
+
+    def place(self, row: int, column: int | None = None) -> str:
+        """The words that lead a user to a cell."""
+        where = f"{self.source}, {self.row_word} {self.lines[row]}"
+        return where if column is None else f"{where}, column {self.names[column]!r}"
+
+    def find(self, wanted: str) -> int:
+        return find_column(wanted, self.names, self.source)
+
+    def having(self, *roles: str) -> list[int]:
+        return [j for j, name in enumerate(self.names) if role(name) in roles]
+
+    def take(self, rows: Array | slice) -> Grid:
+        columns = [column[rows] for column in self.columns]
+        return attrs.evolve(self, columns=columns, lines=self.lines[rows])
+
+    def texts(self, column: int) -> Array:
+        """A column as stripped text."""
+        import pandas as pd
+
+        if self.columns[column].dtype.kind == "M":
+            return np.char.replace(self.columns[column].astype(str), "T00:00:00", "").astype(object)
+        codes, cells = pd.factorize(self.columns[column])
+        if cells.dtype.kind == "f":
+            cells = [f"{cell:.15g}" for cell in cells]
+        return np.array([*(str(cell).strip() for cell in cells), ""], dtype=object)[codes]
+
+
+def grid_from_text(text: str, source: str, *, first_line: int = 1) -> Grid:
+    """The table in `text`, without the titles above it and the notes below."""
+    layout = find_layout(text, source)
+    end, note = find_end(text, layout)
+    first_line += text.count("\n", 0, layout.start)
+    body = text[layout.start : end]
+    if not body or body.isspace():
+        raise InputError(f"{source} has no rows of data. Export or download it again.")
+    content = body.encode(errors="replace")
+    count = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))) + 1
+    width = len(layout.names) or max(map(len, layout.sample))
+    limits.check_limit(count, limits.ROWS, "rows", source)
+    limits.check_limit(width, limits.COLUMNS, "columns", source)
+    limits.check_limit(count * width, 10 * len(body) + 10**6, "cells, nearly all absent", source)
+    if note is not None:
+        warn(f"{source}: took what follows line {first_line + count - 1} as notes: {note[:60]!r}.")
+    parsed = _read_in_bulk(content, layout, width, count) if count >= _BULK_ROWS else None
+    columns, offsets = parsed or _read_row_by_row(body, layout, width, source, first_line)
+    headings = [split_unit(" ".join(name.split())) for name in layout.names] or [("", None)] * width
+    stated = [*map(standard_unit, layout.units), *[None] * width]
+    kept = [j for j in range(width) if headings[j][0] or _filled(columns[j]).any()]
+    if not kept or not len(offsets):
+        raise InputError(f"{source} has no rows of data. Export or download it again.")
+    return Grid(
+        source,
+        [headings[j][0] or f"column {j + 1}" for j in kept],
+        [columns[j] for j in kept],
+        [headings[j][1] or stated[j] for j in kept],
+        offsets + first_line,
+        layout.separator,
+    )
+
+
+def _filled(column: Array) -> Array:
+    return column != "" if column.dtype.kind == "O" else ~np.isnan(column)
+
+
+def _iso_columns(layout: Layout) -> list[int]:
+    return [
+        j
+        for j, name in enumerate(layout.names)
+        if role(name) == "date" and all(is_iso_day("".join(r[j : j + 1])) for r in layout.sample)
+    ]
+
+
+def _plain_columns(layout: Layout, width: int) -> list[int]:
+    """The columns that pandas may read as floats, because they can mean nothing else."""
+    plain = []
+    for j in range(width):
+        cells = [row[j] for row in layout.sample if j < len(row)]
+        if (
+            (not layout.names or role(layout.names[j]) in (None, *QUANTITIES))
+            and all(map(_PLAIN_NUMBER.fullmatch, cells))
+            and (layout.separator == "," or any(map(_CLEAR_POINT.fullmatch, cells)))
+        ):
+            plain.append(j)
+    return plain
+
+
+def _read_in_bulk(
+    content: bytes, layout: Layout, width: int, count: int
+) -> tuple[list[Array], Array] | None:
+    """Read regular rows with pandas; None if any line needs a closer look."""
+    import pandas as pd
+
+    heading = max(layout.names, key=len, default="").encode(errors="replace")
+    repeated = heading and all(byte in content for byte in heading) and heading in content
+    if layout.separator == " " or b"#" in content or repeated:
+        return None
+    for plain, dated in ((_plain_columns(layout, width), _iso_columns(layout)), ([], [])):
+        types = {j: float if j in plain else object for j in range(width) if j not in dated}
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(content),
+                sep=layout.separator,
+                header=None,
+                dtype=types,
+                parse_dates=dated,  # pandas holds every row to the format of the first
+                na_values={j: ["", "NA", "NaN", "nan"] for j in plain} | {j: [""] for j in dated},
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=b" " in content,
+                low_memory=len(content) > 2**24,
+                engine="c",
+            )
+        except (ValueError, IndexError):
+            continue
+        if frame.shape != (count, width):
+            return None
+        columns = [column.to_numpy() for _, column in frame.items()]
+        days = {j: plain_days(columns[j]) for j in dated}
+        if any(column is None for column in days.values()):
+            continue
+        columns = [days.get(j, column) for j, column in enumerate(columns)]
+        quickest, *others = sorted(columns, key=lambda column: column.dtype.kind == "O")
+        blank = np.flatnonzero(~_filled(quickest))
+        for column in others:
+            blank = blank[~_filled(column[blank])]
+        if not len(blank):
+            return columns, np.arange(count)
+        return [np.delete(c, blank) for c in columns], np.delete(np.arange(count), blank)
+    return None
+
+
+def _read_row_by_row(
+    body: str, layout: Layout, width: int, source: str, first_line: int
+) -> tuple[list[Array], Array]:
+    spaced = layout.separator == " "
+    lines = ("" if COMMENT.match(line) else line for line in io.StringIO(body))
+    if spaced:
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=layout.separator, skipinitialspace=True)
+    cells: list[str] = []
+    offsets, offset = [], 0
+    try:
+        for fields in reader:
+            row = [field.strip() for field in fields]
+            if spaced and len(row) == width + 1:  # one heading over a date and its time
+                row = re.sub(r"\t(?=\d\d?:\d\d)", " ", "\t".join(row), count=1).split("\t")
+            if reader.line_num > offset + 1 and _swallows_rows(fields, layout, width):
+                raise csv.Error("a quotation mark is not closed")
+            if any(row) and row[:width] != layout.names:
+                if any(row[width:]) or (spaced and 2 < width != len(row)):
+                    raise InputError(
+                        f"{source}, line {first_line + offset} has {len(row)} cells where the "
+                        f"table has {width} columns. Put quotes round values that contain the "
+                        f"separator {layout.separator!r}, and write NA for a missing value."
+                    )
+                cells += row[:width] + [""] * (width - len(row))
+                offsets.append(offset)
+            offset = reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, line {first_line + offset} cannot be read: {error}. Correct that line."
+        ) from None
+    return list(np.array(cells, dtype=object).reshape(-1, width).T), np.array(offsets, dtype=int)
+
+
+def _swallows_rows(fields: list[str], layout: Layout, width: int) -> bool:
+    inner = [line for field in fields for line in field.split("\n")[1:]]
+    return any(
+        len(cells := split(line, layout.separator)) == width and re.search(r"\d", "".join(cells))
+        for line in inner
+    )
+
+
+def grid_from_rows(
+    rows: Sequence[Sequence[str]], lines: Sequence[int], names: list[str], source: str
+) -> Grid:
+    """A grid from rows already split, each with a cell per name."""
+    if not rows:
+        raise InputError(f"{source} has no rows of data. Export or download it again.")
+    columns = list(np.array(rows, dtype=object).T)
+    return Grid(source, names, columns, [None] * len(names), np.array(lines))
+
+
+def grid_from_pandas(table: Any, site: str | None = None) -> Grid:
+    """A grid from a DataFrame or a Series. An index of dates, years or sites becomes a column."""
+    import pandas as pd
+
+    source = f"The {type(table).__name__}" + (f" {site!r}" if site else "")
+    facts = table.attrs
+    if isinstance(table, pd.Series):
+        name = "flow" if table.name is None else str(table.name)
+        site = site or (name if role(name) is None else None)
+        table = table.to_frame(name)
+    if table.empty:
+        raise InputError(f"{source} is empty. Give it at least one row and one column.")
+    index = table.index
+    pairs = [(str(name), column) for name, column in table.items()]
+    for level, label in enumerate(index.names):
+        values = index.get_level_values(level)
+        dated = values.inferred_type in ("datetime64", "datetime", "date", "period")
+        dated = dated or looks_like_date(str(values[0]))
+        name = str(label) if role(str(label)) else "date" if dated else ""
+        if name and role(name) not in [role(other) for other, _ in pairs]:
+            pairs.insert(0, (name, pd.Series(values)))
+    headings = [split_unit(name.strip()) for name, _ in pairs]
+    stated = facts.get("units", {})
+    units = [
+        unit or stated.get(name) or (facts.get("unit") if role(name) in (None, "flow") else None)
+        for name, unit in headings
+    ]
+    from_file = index.name == "line"
+    return Grid(
+        source,
+        [name for name, _ in headings],
+        [_cells(column) for _, column in pairs],
+        [unit and (standard_unit(unit) or unit) for unit in units],
+        index.to_numpy() if from_file else np.arange(len(table)),
+        site=site,
+        row_word="line" if from_file else "row",
+    )
+
+
+def _cells(column: Any) -> Array:
+    import pandas as pd
+
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        clock = column.dt.tz_localize(None)
+        if clock.dt.time.nunique() > 1:  # sub-daily: standard time, so that no hour repeats
+            universal = column.dt.tz_convert(None)
+            clock = universal + (clock - universal).min()
+        column = clock
+    if column.dtype.kind == "M":
+        return column.to_numpy().astype("datetime64[s]")
+    if column.dtype.kind in "fiu":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    try:
+        codes, cells = pd.factorize(column)
+    except TypeError:  # cells that cannot be hashed, such as lists
+        codes, cells = pd.factorize(column.map(str))
+    return np.array([*map(str, cells), ""], dtype=object)[codes]

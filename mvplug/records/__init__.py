@@ -1,1 +1,0 @@
-"""Reading tables and gauge files, and extracting events from records of flow."""

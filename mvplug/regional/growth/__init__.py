@@ -1,0 +1,1 @@
+"""The index-flood model: growth curves, their uncertainty and their assessment."""

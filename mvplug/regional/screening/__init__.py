@@ -1,0 +1,1 @@
+"""Do the gauges belong together? Discordancy, heterogeneity and the test of homogeneity."""

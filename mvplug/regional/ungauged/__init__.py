@@ -1,0 +1,1 @@
+"""Index floods from catchment attributes, and regions of influence."""

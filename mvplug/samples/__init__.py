@@ -1,0 +1,1 @@
+"""The one type between every input and every fit, and statistics that assume no model."""
