@@ -11,6 +11,7 @@ from mvplug._base.checks import check_choice, check_count
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import FitError, InputError, PluginError, warn
 from mvplug.copulas.base import Copula
+from mvplug.copulas.estimators import taus
 from mvplug.copulas.fitting import (
     LEAST_ROWS,
     CopulaFit,
@@ -19,9 +20,12 @@ from mvplug.copulas.fitting import (
     warn_if_at_bound,
 )
 from mvplug.copulas.gof import CopulaTest, bootstrap_test
-from mvplug.registry.catalogue import BUILT_IN, as_estimator, lookup, names, plugins
+from mvplug.copulas.named import as_template
+from mvplug.registry.catalogue import BUILT_IN, as_estimator, lookup, names, provider_of
 from mvplug.samples.sample import as_sample
 
+_AUTOMATIC = ("independence", "gumbel", "clayton", "frank", "joe", "gaussian", "student")
+ONE_TAILED = ("gumbel", "clayton", "joe")
 _REJECTED = 0.05
 _SUPPORTED = 4.0  # AIC differences beyond this leave a model little support (Burnham and Anderson)
 
@@ -98,25 +102,60 @@ def select_copula(
     """Rank copula families by `aic` or `bic`, each with its Sn test (none if `nsim` is 0).
 
     `candidates` is `auto` (the built-in families, whatever is installed), `all` (every registered
-    one), or a list of names, classes and copulas. The tests never change the order, so the choice
-    does not depend on the seed; a warning says when the first is rejected.
+    one), or a list of these words, names, classes and copulas. Under negative dependence `auto`
+    also tries the reflected Gumbel, Clayton and Joe families. The tests never change the order, so
+    the choice does not depend on the seed; a warning says when the first is rejected.
     """
     values = dependent_values(as_sample(data, least=LEAST_ROWS))
     return select_for_values(values, candidates, method, criterion, nsim, rng, workers)
 
 
 def candidate_families(candidates: Any) -> list[Any]:
-    """Classes and copulas for a name, a keyword or a list."""
-    if isinstance(candidates, str) and candidates == "auto":
-        built_in = next(plugin for plugin in plugins() if plugin.name == BUILT_IN)
-        candidates = [f"{BUILT_IN}:{name}" for name in built_in.provides["copulas"]]
-    elif isinstance(candidates, str) and candidates == "all":
-        candidates = names("copula")
-    elif isinstance(candidates, str) or not isinstance(candidates, Sequence):
+    """Classes and copulas for a name, a keyword or a list of these.
+
+    "auto" stays a word, since the families that it stands for depend on the record.
+    """
+    if isinstance(candidates, str) or not isinstance(candidates, Sequence):
         candidates = [candidates]
     if not candidates:
         raise InputError("The list of copula families is empty. Name at least one, or use 'auto'.")
-    return [lookup("copula", item) if isinstance(item, str) else item for item in candidates]
+    families: list[Any] = []
+    for item in candidates:
+        if not isinstance(item, str) or item == "auto":
+            families.append(item)
+        elif item == "all":
+            registered = [lookup("copula", name) for name in names("copula")]
+            families += ["auto", *(f for f in registered if provider_of(f) != BUILT_IN)]
+        else:
+            families.append(lookup("copula", item))
+    return families
+
+
+def _families_for(values: Array, candidates: Any) -> list[Any]:
+    """The families to fit to a record (d, n), each once."""
+    families: list[Any] = []
+    for item in candidate_families(candidates):
+        for family in _automatic(values) if isinstance(item, str) else [item]:
+            if family not in families:
+                families.append(family)
+    return families
+
+
+def _automatic(values: Array) -> list[Any]:
+    """The built-in families, and the reflections that give them the record's negative dependence.
+
+    Reflecting some variables or all the others has the same effect on every tau, and puts the
+    tail dependence in opposite corners, so both are tried.
+    """
+    dim = len(values)
+    families = [lookup("copula", f"{BUILT_IN}:{name}") for name in _AUTOMATIC]
+    against_first = np.r_[False, taus(values[:, None])[0, : dim - 1] < 0]
+    turned = np.where(against_first[:, None], -values, values)
+    if against_first.any() and (taus(turned[:, None]) >= 0).all():
+        one_sided = [f for f in families if f.name in ONE_TAILED and dim <= f.max_dim]
+        sides = np.flatnonzero(~against_first), np.flatnonzero(against_first)
+        families += [as_template(f, dim).reflect(*side) for f in one_sided for side in sides]
+    return families
 
 
 def select_for_values(
@@ -132,7 +171,7 @@ def select_for_values(
     """`select_copula` on checked values (d, n)."""
     as_estimator(method, "copula")
     check_choice(criterion, ("aic", "bic"), "criterion")
-    nsim, families = check_count(nsim, "nsim", 0), candidate_families(candidates)
+    nsim, families = check_count(nsim, "nsim", 0), _families_for(values, candidates)
     seed = int(as_generator(rng).integers(2**63))  # shared, so a test ignores its neighbours
     results, skipped = [], {}
     for family in families:
@@ -144,7 +183,8 @@ def select_for_values(
         except (InputError, PluginError) as error:
             if len(families) == 1:
                 raise
-            skipped[getattr(family, "name", repr(family))] = str(error)
+            label = family._label if isinstance(family, Copula) else getattr(family, "name", None)
+            skipped[label or repr(family)] = str(error)
             if isinstance(error, PluginError):
                 warn(str(error))
     if not results:

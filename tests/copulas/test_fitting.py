@@ -156,3 +156,20 @@ def test_selection_ranks_and_warns_of_a_rejected_choice():
     assert len(selection.ranking) == 7
     with pytest.warns(mv.MvplugWarning, match="rejects the chosen gumbel"):
         mv.select_copula(data, ["gumbel", "joe"], criterion="bic", nsim=99, rng=0)
+
+
+@quiet
+def test_auto_may_stand_in_a_list():
+    data = mv.copula("gumbel", theta=3).reflect(0, 1).rvs(200, rng=1)
+    survival = mv.copula("gumbel", theta=2).reflect(0, 1)
+    selection = mv.select_copula(data, ["auto", survival, "frank"], nsim=0)
+    assert len(selection.ranking) == 8  # Frank's is fitted once
+    assert selection.model.reflected == (0, 1)
+
+
+@quiet
+@pytest.mark.parametrize(("dim", "turned"), [(2, (0,)), (2, (1,)), (3, (1,)), (3, (0, 2))])
+def test_auto_tries_reflections_under_negative_dependence(dim, turned):
+    data = mv.copula("gumbel", theta=3, dim=dim).reflect(*turned).rvs(500, rng=2)
+    chosen = mv.select_copula(data, nsim=0).model
+    assert (chosen.name, chosen.reflected) == ("gumbel", turned)
