@@ -1,6 +1,6 @@
 """The sample: events together with how they were taken, and the one gate that makes it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +11,9 @@ from mvplug._base.arrays import Array, frame
 from mvplug._base.checks import check_choice, check_number
 from mvplug._base.errors import InputError, warn
 from mvplug._core.ranking import midranks
-from mvplug.samples.censoring import PartialRows, Period, read_periods
+from mvplug.samples.censoring import Period, Rows, check_rows, observations_of, read_periods
 from mvplug.samples.containers import Columns, check_lengths, columns_of, is_blank, key, label_of
+from mvplug.samples.observations import Observations, all_exact, of_variables, recorded
 from mvplug.samples.rates import Rate, as_dates, as_years, find_rate
 from mvplug.samples.screening import doubts, without_gap_marks
 
@@ -31,6 +32,10 @@ class Sample:
     ----------
     values : ndarray (n, d)
         The rows that are exact, complete and gauged. A batched `Estimator` gets (B, n, d).
+    is_censored : bool
+        Is more known than `values`, or less? A fit must then read `observations`.
+    observations : Observations
+        An interval for every value of every year, quiet years included.
     names : tuple of str
         The variables.
     units : dict
@@ -46,6 +51,8 @@ class Sample:
         The table's other columns of numbers.
     dropped : int
         How many rows are not in `values` because a value is missing.
+    estimator_options : dict
+        Options that the file gave for each estimator, by its name.
     """
 
     values: Array
@@ -57,9 +64,13 @@ class Sample:
     partners: tuple[str, ...] = ()
     covariates: dict[str, Array] = attrs.field(factory=dict)
     dropped: int = 0
+    estimator_options: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
     _rate: Rate = Rate(1.0, "assumed")  # noqa: RUF009
-    _partial: PartialRows | None = None
+    _rows: Rows | None = None  # the whole table, where `values` is only part of it
     _perception: tuple[Period, ...] = ()
+    _floors: Mapping[str, float] = attrs.field(factory=dict)  # values below these are censored
+    _uses_incomplete: bool = False
+    _censored: Observations | None = None
     _notes: tuple[str, ...] = ()
     _ranks: Array | None = None
 
@@ -120,7 +131,19 @@ class Sample:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What to know before relying on a fit to this sample."""
-        return (*self._notes, *filter(None, [self._rate.note]))
+        return (*self._notes, *_notes_on_rows(self), *filter(None, [self._rate.note]))
+
+    @property
+    def is_censored(self) -> bool:
+        """Does it have intervals, periods of perception, or low values that are censored?"""
+        return self._censored is not None
+
+    @cached_property
+    def observations(self) -> Observations:
+        """What is known of every year. Unless the sample is censored, that is just `values`."""
+        if self._censored is not None:
+            return self._censored
+        return all_exact(self.values, self.years, self.covariates)
 
     @cached_property
     def pseudo_observations(self) -> Array:
@@ -143,33 +166,81 @@ class Sample:
     def __getitem__(self, names: str | Sequence[str]) -> "Sample":
         chosen = [names] if isinstance(names, str) else list(names)
         places = [self.names.index(check_choice(name, self.names, "variable")) for name in chosen]
-        partial = self._partial
-        return attrs.evolve(
+        part = attrs.evolve(
             self,
             values=self.values[..., places],
             names=tuple(chosen),
             units={name: unit for name, unit in self.units.items() if name in chosen},
             partners=tuple(name for name in self.partners if name in chosen),
-            partial=partial
-            and partial._replace(low=partial.low[:, places], high=partial.high[:, places]),
             perception=tuple(period for period in self._perception if period.variable in chosen),
+            floors={name: floor for name, floor in self._floors.items() if name in chosen},
+            censored=self._censored and of_variables(self._censored, places),
             ranks=None,
         )
+        if (rows := self._rows) is None:
+            return part
+        return _arranged(part, rows._replace(low=rows.low[:, places], high=rows.high[:, places]))
 
     def __len__(self) -> int:
         return self.n
 
     def __repr__(self) -> str:
         rate = "one" if self.interarrival == 1 else f"{1 / self.interarrival:.3g}"
-        return f"Sample({self.n} events of {', '.join(self.names)}, {rate} a year)"
+        more = len(self.observations) - self.n if self.is_censored else 0
+        others = f", and {more} years known in part" * bool(more)
+        return f"Sample({self.n} events of {', '.join(self.names)}, {rate} a year{others})"
 
 
 def observe(like: Sample | None, values: Array, ranks: Array | None = None) -> Sample:
-    """Simulated events (..., n, d) as a sample taken in the same way as `like`, unchecked."""
+    """Simulated events (..., N, d) as a sample taken in the same way as `like`, unchecked.
+
+    N is `len(like.observations)`, which is n unless `like` is censored. In that case each value is
+    censored as its row's would have been, and the result's `values` are NaN where that hides them.
+    """
     if like is None:
         names = tuple(f"x{j + 1}" for j in range(values.shape[-1]))
         return Sample(values=values, names=names, ranks=ranks)
-    return attrs.evolve(like, values=values, ranks=ranks, notes=())
+    if like._censored is not None:
+        return with_observations(like, recorded(like._censored, values))
+    return attrs.evolve(like, values=values, ranks=ranks, notes=(), rows=None)
+
+
+def with_observations(like: Sample, known: Observations) -> Sample:
+    """A censored sample, or a batch of them, with other limits in the rows of `like`."""
+    values = np.where(known.exact, known.low, np.nan)[..., : like.n, :]
+    return attrs.evolve(like, values=values, censored=known, ranks=None, notes=(), rows=None)
+
+
+def as_batch(sample: Sample) -> Sample:
+    """A batch whose only member is this sample."""
+    known = sample._censored
+    known = known and attrs.evolve(known, low=known.low[None], high=known.high[None])
+    return attrs.evolve(sample, values=sample.values[None], censored=known, ranks=None, rows=None)
+
+
+def members(batch: Sample) -> Iterator[Sample]:
+    """Each sample of a batch."""
+    known = batch._censored
+    for b, values in enumerate(batch.values):
+        yield attrs.evolve(
+            batch,
+            values=values,
+            ranks=None if batch._ranks is None else batch._ranks[b],
+            censored=known and attrs.evolve(known, low=known.low[b], high=known.high[b]),
+        )
+
+
+def censor_below(sample: Sample, floors: Mapping[str, float]) -> Sample:
+    """The sample with each named variable known only as "less than" below its floor."""
+    return _arranged(attrs.evolve(sample, floors={**sample._floors, **floors}), _all_rows(sample))
+
+
+def ordinary_rows(sample: Sample) -> Sample:
+    """The sample of `values` alone, with nothing censored."""
+    if sample._rows is None and not sample.is_censored:
+        return sample
+    notes = (*sample._notes, *_notes_on_rows(sample))
+    return attrs.evolve(sample, rows=None, perception=(), floors={}, censored=None, notes=notes)
 
 
 def of_columns(columns: Mapping[str, Array]) -> Sample:
@@ -184,13 +255,24 @@ def as_sample(
     interarrival: float | None = None,
     least: int = 1,
     varying: bool = True,
+    censored: bool = False,
+    incomplete: bool = False,
 ) -> Sample:
-    """The gate of every fit: a sample of at least `least` rows, whose warnings are issued."""
+    """The gate of every fit: a sample of at least `least` rows, whose warnings are issued.
+
+    A censored sample passes only if the caller can use `censored` ones. With `incomplete`, rows
+    that lack a value make a sample censored, where otherwise they are left out.
+    """
     sample = read_sample(table, columns, interarrival)
-    if sample._perception or (sample._partial and sample._partial.informative.any()):
+    if incomplete and sample._rows is not None:
+        sample = _arranged(attrs.evolve(sample, uses_incomplete=True), sample._rows)
+    if not sample.is_censored:
+        sample = ordinary_rows(sample)
+    elif not (censored or incomplete):
         raise InputError(
             "The sample has floods known only as intervals, or periods of perception, and this "
-            "method needs exact values. Give the gauged, exact rows alone."
+            "method needs exact values. Use fit_margin or fit_joint, whose method 'ml' takes such "
+            "data, or give the gauged rows alone, as the sample's to_frame() has them."
         )
     if sample.n < least:
         left_out = f" ({sample.dropped} with a missing value or NaN were left out)"
@@ -221,11 +303,16 @@ def read_sample(
     if isinstance(table, Sample):
         sample = table if columns is None else table[columns]
         if perception is not None:
-            sample = attrs.evolve(sample, perception=read_periods(perception, sample.names))
+            sample = _with_periods(sample, _all_rows(sample), perception)
     else:
         sample = _from_columns(columns_of(table), columns, perception, interarrival is None)
     if interarrival is not None:
         years = check_number(interarrival, _RATE, above=0)
+        if sample._perception and years != 1:
+            raise InputError(
+                f"Periods of perception need annual maxima, and the events are {years:g} years "
+                "apart. Give one flood a year, or leave the periods out."
+            )
         sample = attrs.evolve(sample, rate=Rate(years, "given"))
     if partners is not None:
         sample = attrs.evolve(sample, partners=sample[partners].names if len(partners) else ())
@@ -247,50 +334,93 @@ def _from_columns(table: Columns, wanted: Any, perception: Any, needs_rate: bool
     historical = np.zeros(count, dtype=bool)
     if marks is not None:
         historical = np.isin([str(mark).strip().lower() for mark in marks], _YES)
-    periods = () if perception is None else read_periods(perception, names)
-
-    missing = np.isinf(low) & np.isinf(high)
-    exact = (low == high).all(axis=1) & ~historical
-    partial = ~exact & ~missing.all(axis=1)
-    if historical.any() and not periods:
-        partial &= ~historical
-        notes.append(
-            f"Left out {historical.sum()} historical floods, which are no part of the gauged "
-            "record. They can only be used with the periods and levels of perception."
-        )
-    if dropped := int((missing.any(axis=1) & ~historical).sum()):
-        notes.append(f"Left out {dropped} of {count} rows because a value is missing (NaN).")
-    values = low[exact]
-    values.flags.writeable = False
-    for name, column in zip(names, values.T, strict=True):
+    limits = {f"{name}_{side}" for name in names for side in ("low", "high")}
+    covariates = {
+        name: cells.astype(float)
+        for name, cells in table.pairs
+        if cells.dtype.kind in "biuf"
+        and name not in {*names, *limits}
+        and not label_of(name, cells)
+    }
+    label = Columns([], row_labels=table.row_labels).row
+    rows = Rows(low, high, years, dates, historical, covariates, label)
+    for name, column in zip(names, low[rows.ordinary].T, strict=True):
         notes += doubts(name, column)
 
-    when = as_years(dates) if years is None else years
-    when = np.full(count, np.nan) if when is None else when
-    rows = PartialRows(low[partial], high[partial], when[partial], historical[partial])
-    happened = ~historical & ~missing.all(axis=1)  # an event with a value missing still counts
+    perception = getattr(table, "perception", None) if perception is None else perception
+    happened = ~historical & ~rows.missing.all(axis=1)  # an event with a value missing still counts
     rate = Rate(1.0, "assumed")
-    if needs_rate and not periods and happened.any():
+    if needs_rate and perception is None and happened.any():
         rate = _rate_of(table, happened, _rows(years, happened), _rows(dates, happened))
-    return Sample(
-        values=values,
+    sample = Sample(
+        values=low,
         names=tuple(names),
         units={name: unit for name, unit in table.units.items() if name in names},
-        years=_rows(years, exact),
-        dates=_rows(dates, exact),
         threshold=_constant(table.labelled("threshold")),
         partners=tuple(name for name in names if key(name).startswith("paired_")),
-        covariates={
-            name: cells[exact].astype(float)
-            for name, cells in table.pairs
-            if cells.dtype.kind in "biuf" and name not in names and not label_of(name, cells)
-        },
-        dropped=dropped,
+        estimator_options=getattr(table, "estimator_options", {}),
         rate=rate,
-        partial=rows if partial.any() else None,
-        perception=periods,
         notes=tuple(notes),
     )
+    return (
+        _arranged(sample, rows) if perception is None else _with_periods(sample, rows, perception)
+    )
+
+
+def _with_periods(sample: Sample, rows: Rows, perception: Any) -> Sample:
+    periods = read_periods(perception, sample.names)
+    if not periods:
+        raise InputError("The perception table has no rows. Give a period, or leave it out.")
+    check_rows(rows, periods)
+    return _arranged(attrs.evolve(sample, perception=periods, rate=Rate(1.0, "assumed")), rows)
+
+
+def _all_rows(sample: Sample) -> Rows:
+    if sample._rows is not None:
+        return sample._rows
+    values, historical = sample.values, np.zeros(sample.n, dtype=bool)
+    return Rows(
+        values, values, sample.years, sample.dates, historical, sample.covariates, Columns([]).row
+    )
+
+
+def _arranged(sample: Sample, rows: Rows) -> Sample:
+    """The sample with these rows, sorted into the ordinary ones and all that is known."""
+    ordinary, known = rows.ordinary, None
+    values = rows.low[ordinary]
+    values.flags.writeable = False
+    if sample._perception or sample._floors or not ordinary.all():
+        floors = [sample._floors.get(name, -np.inf) for name in sample.names]
+        known = observations_of(rows, sample._perception, sample.names).censored_below(floors)
+        limits = (known.perception_low, known.perception_high)
+        in_part = ~known.exact & (np.isfinite(known.low) | np.isfinite(known.high))
+        more_rows = len(known) > len(values) if sample._uses_incomplete else not known.gauged.all()
+        if not (more_rows or in_part.any() or np.isfinite(limits).any()):
+            known = None
+    return attrs.evolve(
+        sample,
+        values=values,
+        years=_rows(rows.years, ordinary),
+        dates=_rows(rows.dates, ordinary),
+        covariates={name: cells[ordinary] for name, cells in rows.covariates.items()},
+        dropped=int((rows.missing.any(axis=1) & ~rows.historical).sum()),
+        rows=None if known is None and ordinary.all() else rows,
+        censored=known,
+    )
+
+
+def _notes_on_rows(sample: Sample) -> Iterator[str]:
+    """Sentences on the rows of the table that a fit does not use."""
+    if (rows := sample._rows) is None:
+        return
+    if not sample._perception and (old := (rows.historical & ~rows.missing.all(axis=1)).sum()):
+        yield (
+            f"Left out {old} historical floods, which are no part of the gauged record. They can "
+            "only be used with the periods and levels of perception (--perception, perception=)."
+        )
+    lacking = rows.missing.all(axis=1) if sample.is_censored else rows.missing.any(axis=1)
+    if count := (lacking & ~rows.historical).sum():
+        yield f"Left out {count} of {len(rows.low)} rows because a value is missing (NaN)."
 
 
 def _rows(cells: Array | None, chosen: Array) -> Array | None:
@@ -300,6 +430,9 @@ def _rows(cells: Array | None, chosen: Array) -> Array | None:
 def _variables(table: Columns, wanted: Any) -> list[str]:
     if wanted is None:
         wanted = [name for name, cells in table.pairs if not label_of(name, cells)]
+        stems = {name: name.rpartition("_")[0] for name in wanted if _is_limit(name, table)}
+        wanted = [stems.get(name, name) for name in wanted]
+        wanted = [n for j, n in enumerate(wanted) if n not in wanted[:j] or n not in stems.values()]
     names = [wanted] if isinstance(wanted, str) else [str(name) for name in wanted]
     for name in names:
         if names.count(name) > 1:
@@ -309,16 +442,30 @@ def _variables(table: Columns, wanted: Any) -> list[str]:
     return names
 
 
+def _is_limit(heading: str, table: Columns) -> bool:
+    """Is this one of a pair of columns such as peak_low and peak_high?"""
+    stem, _, side = heading.rpartition("_")
+    return side in ("low", "high") and {f"{stem}_low", f"{stem}_high"} <= set(table.names)
+
+
 def _limits(table: Columns, name: str, notes: list[str]) -> tuple[Array, Array]:
     """The lowest and highest that each value may be: equal if exact, infinite if missing."""
     sides = [f"{name}_low", f"{name}_high"]
-    as_interval = name not in table.names and set(sides) <= set(table.names)
-    found = []
-    for heading in sides if as_interval else [name]:
-        values, note = without_gap_marks(heading, table.numbers(heading))
-        found.append(values)
-        notes += filter(None, [note])
-    low, high = found[0], found[-1]
+
+    def numbers(heading: str) -> Array:
+        cells = table.numbers(heading)
+        if heading == sides[1]:  # PeakFQ writes infinity as 1e20
+            cells = np.where(cells >= 1e20, np.inf, cells)
+        values, note = without_gap_marks(heading, cells)
+        notes.extend(filter(None, [note]))
+        return values
+
+    if not _is_limit(sides[0], table):
+        low = high = numbers(name)
+    else:
+        low, high = map(numbers, sides)
+        if name in table.names:  # the limits count, in the rows that have any
+            low, high = np.where(np.isnan(low) & np.isnan(high), numbers(name), [low, high])
     for row in np.flatnonzero((low == np.inf) | (high == -np.inf))[:1]:
         raise InputError(
             f"Column {name!r}, {table.row(row)} is infinite. Correct the value or remove the row."

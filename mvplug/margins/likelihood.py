@@ -1,0 +1,128 @@
+"""The likelihood of values that are known exactly, as intervals, or not at all."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug._base.errors import tolerating_nan
+from mvplug.margins.base import Margin
+from mvplug.numerics.probability import Probability
+from mvplug.samples.observations import Observations
+
+
+class Group(NamedTuple):
+    """The distinct rows (B, m, d) of one kind in each of B records, and how often each occurs.
+
+    A record with fewer than m is filled up with rows whose count is 0.
+    """
+
+    low: Array
+    high: Array
+    counts: Array
+
+    def of(self, rows: Array | None) -> "Group":
+        """That of some records of the batch. A single record serves every member of a stack."""
+        if rows is None or len(self.counts) == 1:
+            return self
+        return Group(self.low[rows], self.high[rows], self.counts[rows])
+
+    def total(self, terms: Array) -> Array:
+        """The sum of the rows' terms (B, m), each as often as its row occurs."""
+        return np.asarray((np.where(self.counts > 0, terms, 0.0) * self.counts).sum(axis=-1))
+
+
+def grouped(low: Array, high: Array, chosen: Array, *, merge: bool) -> Group:
+    """The `chosen` (B, N) rows of records (B, N, d), of which there must be some.
+
+    With `merge`, equal rows become one, so that centuries of quiet years cost one evaluation.
+    """
+    anywhere = chosen.any(axis=0)
+    low, high, chosen = low[:, anywhere], high[:, anywhere], chosen[:, anywhere]
+    cells = np.concatenate([low, high], axis=-1)
+    keys = [*np.moveaxis(cells, -1, 0)] if merge else []
+    cells = np.take_along_axis(cells, np.lexsort([*keys, ~chosen])[..., None], axis=1)
+    kept = np.arange(chosen.shape[1]) < chosen.sum(axis=1, keepdims=True)
+    first = kept.copy()
+    if merge:
+        first[:, 1:] &= (cells[:, 1:] != cells[:, :-1]).any(axis=-1)
+    size, records = first.sum(axis=1).max(), np.nonzero(kept)[0]
+    places = (np.cumsum(first, axis=1) - 1)[kept]
+    counts = np.bincount(records * size + places, minlength=len(cells) * size)
+    distinct = np.tile(cells[kept][0], (len(cells), size, 1))
+    distinct[records, places] = cells[kept]
+    low, high = np.split(distinct, 2, axis=-1)
+    return Group(low, high, counts.reshape(-1, size).astype(float))
+
+
+def between(low: Probability, high: Probability) -> Array:
+    """The probability between two points of a law, from the tail that keeps its digits."""
+    return np.asarray(np.where(low.u > 0.5, low.ubar - high.ubar, high.u - low.u))
+
+
+def log_probability(model: Margin, low: Array, high: Array) -> Array:
+    """ln P(low < X <= high), where either limit may be infinite."""
+    if np.isinf(low).all():
+        chance = model._cdf(high)
+    elif np.isinf(high).all():
+        chance = model._sf(low)
+    else:
+        chance = between(*(Probability(*model._probabilities(end)) for end in (low, high)))
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(np.maximum(chance, 0)))
+
+
+def log_terms(model: Margin, low: Array, high: Array) -> Array:
+    """The log-likelihood of each value on its own: ln f if it is exact, else ln P(its interval).
+
+    The limits broadcast against a stack's parameters, so each value may have a law of its own.
+    """
+    exact = low == high
+    with np.errstate(all="ignore"), tolerating_nan():
+        terms = model._logpdf(low) if exact.any() else 0.0
+        if not exact.all():
+            terms = np.where(exact, terms, log_probability(model, low, high))
+    return impossible_if_nan(terms)
+
+
+def impossible_if_nan(logliks: Array | float) -> Array:
+    """A formula that fails at extreme parameters rules them out."""
+    return np.where(np.isnan(logliks), -np.inf, logliks)
+
+
+class MarginLikelihood:
+    """The log-likelihood of one variable's record, or of a batch of them, under many margins.
+
+    An exact value gives f(x), an interval F(high) - F(low), and so a quiet year F(threshold).
+    The rows are sorted once, and each call then evaluates only what differs.
+    """
+
+    def __init__(self, low: Array, high: Array) -> None:
+        """From the limits (N,) of one record, or (B, N) of a batch."""
+        low, high = np.atleast_2d(low, high)
+        exact, has_low, has_high = low == high, np.isfinite(low), np.isfinite(high)
+        kinds = (exact, ~has_low & has_high, has_low & ~has_high, has_low & has_high & ~exact)
+        self._groups = [
+            (kind is exact, grouped(low[..., None], high[..., None], kind, merge=kind is not exact))
+            for kind in kinds
+            if kind.any()
+        ]
+
+    @classmethod
+    def of(cls, known: Observations) -> "MarginLikelihood":
+        """That of the first variable of a sample's observations."""
+        return cls(known.low[..., 0], known.high[..., 0])
+
+    def __call__(self, model: Margin, rows: Array | None = None) -> Array:
+        """A value for each member of a stack, -inf where it is impossible; (1,) for one model.
+
+        With a batch, member i is scored on record `rows[i]`, by default on record i.
+        """
+        total = np.zeros(1)
+        with np.errstate(all="ignore"), tolerating_nan():
+            for exact, whole in self._groups:
+                group = whole.of(rows)
+                low, high = group.low[..., 0], group.high[..., 0]
+                terms = model._logpdf(low) if exact else log_probability(model, low, high)
+                total = total + group.total(terms)
+        return impossible_if_nan(total)
