@@ -19,6 +19,7 @@ from mvplug.margins.estimation import (
     scored,
     warn_of_outside,
 )
+from mvplug.margins.minima import customary_for_minima, lower_tail_objection
 from mvplug.margins.named import as_margin, is_law, margin_family
 from mvplug.registry.catalogue import BUILT_IN, as_estimator, names, provider_of
 from mvplug.samples.sample import Sample
@@ -109,7 +110,7 @@ def choose_margin(
         )
     if method is not None:
         as_estimator(method, "margin")
-    families = _families(candidates)
+    families = _families(candidates, _customary(record))
     rows = [_fitted(record, label, family, method, fixed) for label, family in families]
     rows, reason = _decide(record, rows)
     rows.sort(key=lambda row: (_STATUSES.index(row.status), row.aic))
@@ -117,17 +118,21 @@ def choose_margin(
     return MarginSelection(rows[0].fit, reason, tuple(rows))
 
 
-def _custom(family: type[Margin]) -> float:
-    """A family's place in CUSTOMARY; infinite for any other."""
-    listed = family.name in CUSTOMARY and provider_of(family) == BUILT_IN
-    return CUSTOMARY.index(family.name) if listed else math.inf
+def _customary(record: Sample) -> tuple[str, ...]:
+    return customary_for_minima(record.values) if record.lower else CUSTOMARY
 
 
-def _families(candidates: Any) -> list[tuple[str, type[Margin]]]:
+def _custom(family: type[Margin], customary: tuple[str, ...] = CUSTOMARY) -> float:
+    """A family's place among the customary; infinite for any other."""
+    listed = family.name in customary and provider_of(family) == BUILT_IN
+    return customary.index(family.name) if listed else math.inf
+
+
+def _families(candidates: Any, customary: tuple[str, ...]) -> list[tuple[str, type[Margin]]]:
     """Labels and classes, the most customary first."""
     several = isinstance(candidates, Iterable) and not isinstance(candidates, str)
     keywords: dict[str, list[Any]] = {
-        "auto": [margin_family(f"{BUILT_IN}:{n}") for n in CUSTOMARY],
+        "auto": [margin_family(f"{BUILT_IN}:{n}") for n in customary],
         "all": names("margin"),
     }
     labels = {
@@ -138,7 +143,7 @@ def _families(candidates: Any) -> list[tuple[str, type[Margin]]]:
     if not labels:
         raise InputError("There are no candidate margins. Name at least one, or use 'auto'.")
     pairs = [(given if isinstance(given, str) else cls.name, cls) for cls, given in labels.items()]
-    return sorted(pairs, key=lambda pair: _custom(pair[1]))
+    return sorted(pairs, key=lambda pair: _custom(pair[1], customary))
 
 
 def _fitted(record: Sample, label: str, family: type[Margin], method: Any, fixed: Any) -> Candidate:
@@ -157,7 +162,7 @@ def _fitted(record: Sample, label: str, family: type[Margin], method: Any, fixed
     return Candidate(label, fit, "acceptable", note)
 
 
-def _objection(fit: MarginFit, values: Array, bound_is_known: bool) -> str:
+def _objection(fit: MarginFit, values: Array, bound_is_known: bool, lower: bool) -> str:
     """Why this fit should not be carried beyond the record, if there is a reason."""
     if fit.outside:
         return exclusion(values, fit)
@@ -169,6 +174,8 @@ def _objection(fit: MarginFit, values: Array, bound_is_known: bool) -> str:
         return "has an infinite mean"
     if len(fit.params) > 3 and fit.n < _LONG_RECORD:
         return f"has {len(fit.params)} parameters, too many for fewer than {_LONG_RECORD} values"
+    if lower:
+        return lower_tail_objection(fit.model, values)
     high, largest = fit.model._support()[1], values[-1]
     if high - largest < _HEADROOM * (largest - np.median(values)) and not bound_is_known:
         return f"rules out values above {high:.6g}, just beyond the largest seen ({largest:.6g})"
@@ -177,23 +184,23 @@ def _objection(fit: MarginFit, values: Array, bound_is_known: bool) -> str:
 
 def _decide(record: Sample, rows: list[Candidate]) -> tuple[list[Candidate], str]:
     """The rows with their statuses, and the reason for the choice."""
-    name, values = record.names[0], ordered(record)
+    name, values, lower = record.names[0], ordered(record), bool(record.lower)
     fits = {j: row.fit for j, row in enumerate(rows) if row.fit}
     if not fits:
         notes = " ".join(row.note for row in rows[:3])
         raise FitError(f"No candidate margin can be fitted to column {name!r}. {notes}")
-    objections = {j: _objection(fit, values, False) for j, fit in fits.items()}
+    objections = {j: _objection(fit, values, False, lower) for j, fit in fits.items()}
     lowest = min((fit.aic for j, fit in fits.items() if not objections[j]), default=-math.inf)
     waived = set()
     for j, fit in fits.items():
-        if len(values) >= _LONG_RECORD and fit.aic < lowest - _DECISIVE_LEAD:
-            objections[j] = _objection(fit, values, True)
+        if len(values) >= _LONG_RECORD and fit.aic < lowest - _DECISIVE_LEAD and not lower:
+            objections[j] = _objection(fit, values, True, lower)
             waived.add(j)
 
     sound = [j for j in fits if not objections[j]]
     best = min(sound or fits, key=lambda j: (fits[j].outside, fits[j].aic))
     close = [j for j in sound if fits[j].aic <= fits[best].aic + _CLEAR_LEAD]
-    customary = [j for j in close if _custom(type(fits[j].model)) < math.inf]
+    customary = [j for j in close if _custom(type(fits[j].model), _customary(record)) < math.inf]
     chosen = customary[0] if customary else best
     if sound:
         reason = _reason(rows, chosen, best, objections)

@@ -13,6 +13,7 @@ from mvplug._base.errors import InputError, warn
 from mvplug._core.ranking import midranks
 from mvplug.samples.censoring import Period, Rows, check_rows, observations_of, read_periods
 from mvplug.samples.containers import Columns, check_lengths, columns_of, is_blank, key, label_of
+from mvplug.samples.direction import named_as_minima
 from mvplug.samples.observations import Observations, all_exact, of_variables, recorded
 from mvplug.samples.rates import Rate, as_dates, as_years, find_rate
 from mvplug.samples.screening import doubts, without_gap_marks
@@ -47,6 +48,8 @@ class Sample:
     partners : tuple of str
         Variables that were read only when another series had an event. Their laws are not those
         of their own extremes.
+    lower : tuple of str
+        Variables for which smaller is worse, such as low flows. They keep their own sign.
     covariates : dict of ndarray (n,)
         The table's other columns of numbers.
     dropped : int
@@ -62,6 +65,7 @@ class Sample:
     dates: Array | None = None
     threshold: float | None = None
     partners: tuple[str, ...] = ()
+    lower: tuple[str, ...] = ()
     covariates: dict[str, Array] = attrs.field(factory=dict)
     dropped: int = 0
     estimator_options: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
@@ -83,6 +87,7 @@ class Sample:
         interarrival: float | None = None,
         perception: Any = None,
         partners: Sequence[str] | None = None,
+        lower: Sequence[str] | None = None,
     ) -> "Sample":
         """Check a table that has a row for each event, and find out how it was sampled.
 
@@ -102,6 +107,8 @@ class Sample:
             that range would have been recorded. A year with no row lay below `low`.
         partners : list of str, optional
             The variables that did not lead; by default those named `paired_...`.
+        lower : list of str, optional
+            The variables for which smaller is worse; by default those named `minimum` or the like.
 
         Returns
         -------
@@ -113,7 +120,7 @@ class Sample:
         >>> Sample.from_table({"year": [2001, 2002, 2003], "peak": [310, 95, 180]})
         Sample(3 events of peak, one a year)
         """
-        sample = read_sample(table, columns, interarrival, perception, partners)
+        sample = read_sample(table, columns, interarrival, perception, partners, lower)
         for note in sample.warnings:
             warn(note)
         return sample
@@ -172,6 +179,7 @@ class Sample:
             names=tuple(chosen),
             units={name: unit for name, unit in self.units.items() if name in chosen},
             partners=tuple(name for name in self.partners if name in chosen),
+            lower=tuple(name for name in self.lower if name in chosen),
             perception=tuple(period for period in self._perception if period.variable in chosen),
             floors={name: floor for name, floor in self._floors.items() if name in chosen},
             censored=self._censored and of_variables(self._censored, places),
@@ -243,9 +251,10 @@ def ordinary_rows(sample: Sample) -> Sample:
     return attrs.evolve(sample, rows=None, perception=(), floors={}, censored=None, notes=notes)
 
 
-def of_columns(columns: Mapping[str, Array]) -> Sample:
+def of_columns(columns: Mapping[str, Array], lower: Sequence[str] = ()) -> Sample:
     """Values that mvplug has checked or computed itself, such as a region's pooled events."""
-    return Sample(values=np.column_stack(list(columns.values())), names=tuple(columns))
+    values, names = np.column_stack(list(columns.values())), tuple(columns)
+    return Sample(values=values, names=names, lower=tuple(n for n in names if n in lower))
 
 
 def as_sample(
@@ -298,6 +307,7 @@ def read_sample(
     interarrival: float | None = None,
     perception: Any = None,
     partners: Sequence[str] | None = None,
+    lower: Sequence[str] | None = None,
 ) -> Sample:
     """`Sample.from_table`, without issuing the warnings."""
     if isinstance(table, Sample):
@@ -316,6 +326,8 @@ def read_sample(
         sample = attrs.evolve(sample, rate=Rate(years, "given"))
     if partners is not None:
         sample = attrs.evolve(sample, partners=sample[partners].names if len(partners) else ())
+    if lower is not None:
+        sample = attrs.evolve(sample, lower=sample[lower].names if len(lower) else ())
     return sample
 
 
@@ -358,6 +370,7 @@ def _from_columns(table: Columns, wanted: Any, perception: Any, needs_rate: bool
         units={name: unit for name, unit in table.units.items() if name in names},
         threshold=_constant(table.labelled("threshold")),
         partners=tuple(name for name in names if key(name).startswith("paired_")),
+        lower=named_as_minima(names),
         estimator_options=getattr(table, "estimator_options", {}),
         rate=rate,
         notes=tuple(notes),

@@ -14,6 +14,7 @@ from mvplug.builtin.margins.lognormal import Lognormal
 from mvplug.builtin.margins.normal import Normal
 from mvplug.builtin.margins.pearson3 import Pearson3
 from mvplug.builtin.margins.weibull import Weibull
+from mvplug.builtin.margins.weibull2 import Weibull2
 
 MARGINS: list[type] = [
     Gumbel,
@@ -29,5 +30,6 @@ MARGINS: list[type] = [
     Exponential,
     Gamma,
     Weibull,
+    Weibull2,
     Kernel,
 ]
