@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
+from mvplug._core.ranking import midranks
 from mvplug.reading.dates import years_of
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 LEVEL = 0.05
 _LEAST = 10  # below this the large-sample p-values mean little
+_DIRECT = 128
 
 
 @attrs.frozen
@@ -44,16 +46,26 @@ class Flag:
 
 def mann_kendall(values: Array) -> tuple[float, float]:
     """Kendall's tau against time, and its p-value with the variance corrected for ties."""
-    from scipy.stats import kendalltau
+    n = len(values)
+    _, ranks, ties = np.unique(values, return_inverse=True, return_counts=True)
+    sizes, pairs = ties.astype(float), n * (n - 1) / 2
+    untied = pairs - (sizes * (sizes - 1)).sum() / 2
+    score = untied - 2 * _falling_pairs(ranks)
+    variance = (n * (n - 1) * (2 * n + 5) - (sizes * (sizes - 1) * (2 * sizes + 5)).sum()) / 18
+    return float(score / math.sqrt(pairs * untied)), math.erfc(abs(score) / math.sqrt(2 * variance))
 
-    result = kendalltau(np.arange(len(values)), values, method="asymptotic")
-    return float(result.statistic), float(result.pvalue)
+
+def _falling_pairs(ranks: Array) -> int:
+    """How many pairs have the later value below the earlier, by halving as in a merge sort."""
+    if len(ranks) <= _DIRECT:
+        return int(np.triu(ranks[:, None] > ranks).sum())
+    early, late = np.array_split(ranks, 2)
+    across = int(np.searchsorted(np.sort(late), early).sum())
+    return _falling_pairs(early) + _falling_pairs(late) + across
 
 
 def _centred_ranks(values: Array) -> Array:
-    from scipy.stats import rankdata
-
-    return rankdata(values) - (len(values) + 1) / 2
+    return midranks(np.array(values, dtype=float)) - (len(values) + 1) / 2
 
 
 def pettitt(values: Array) -> tuple[float, float, int]:

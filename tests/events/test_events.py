@@ -232,3 +232,10 @@ def test_the_example_is_repeatable_and_dependent():
     table = mv.extract_events(flows, "hydrograph", season="03-01:07-31").at("made-up-01")
     assert len(table) == 50
     assert stats.kendalltau(table["peak"], table["volume"], alternative="greater").pvalue < 0.01
+
+
+@pytest.mark.parametrize("n", [12, 700])
+def test_mann_kendall_with_ties_against_scipy(n):
+    values = np.random.default_rng(n).normal(np.linspace(0, 0.3, n)).round(1)
+    right = stats.kendalltau(np.arange(n), values, method="asymptotic")
+    assert trend_tests.mann_kendall(values) == pytest.approx(tuple(right), rel=1e-10)
