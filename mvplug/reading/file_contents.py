@@ -2,13 +2,13 @@
 
 import codecs
 import csv
-import hashlib
 import io
 import json
 import os
 import re
 import warnings
 import zipfile
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -45,15 +45,14 @@ _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 class Document:
     """A file as text, with one line per line of the file or row of the sheet."""
 
-    source: str
     text: str
-    checksum: str  # SHA-256 of the file's bytes; empty unless asked for
     guessed_encoding: bool = False
+    is_workbook: bool = False
 
 
-def files_in(path: str | os.PathLike[str]) -> list[Path]:
+def files_in(path: str | os.PathLike[str], more_suffixes: Collection[str] = ()) -> list[Path]:
     """The file itself, or a folder's data files (its subfolders' if it has none), by name."""
-    path = Path(path)
+    path, suffixes = Path(path), {*_DATA_SUFFIXES, *more_suffixes}
     try:
         if not path.is_dir():
             path.stat()
@@ -63,7 +62,7 @@ def files_in(path: str | os.PathLike[str]) -> list[Path]:
         )
         results = report_files(path)
         files = [entry for entry in entries if not entry.is_dir() and entry.name not in results]
-        if not any(file.suffix.lower() in _DATA_SUFFIXES for file in files):
+        if not any(file.suffix.lower() in suffixes for file in files):
             for folder in filter(Path.is_dir, entries):
                 own = report_files(folder)
                 files += sorted(
@@ -71,14 +70,14 @@ def files_in(path: str | os.PathLike[str]) -> list[Path]:
                 )
     except (OSError, ValueError) as error:
         raise _unreadable(path, error) from None
-    data = [file for file in files if file.suffix.lower() in _DATA_SUFFIXES]
+    data = [file for file in files if file.suffix.lower() in suffixes]
     if results and not data:
         raise InputError(
             f"The folder {path} holds only a report. Give the files of flows or events."
         )
     if not data:
         raise InputError(f"The folder {path} holds no .csv, .tsv, .txt, .rdb or .xlsx file.")
-    if others := [file.name for file in files if file.suffix.lower() not in _DATA_SUFFIXES]:
+    if others := [file.name for file in files if file.suffix.lower() not in suffixes]:
         warn(f"{path}: passed over {len(others)} files of other types, such as {others[0]}.")
     return data
 
@@ -95,17 +94,19 @@ def _unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.")
 
 
-def load_document(path: Path, reading: Reading, *, checksum: bool = False) -> Document:
-    """Read a text file or a workbook, whatever its name says."""
-    source = str(path)
+def read_bytes(path: Path) -> bytes:
+    """The whole file, unless it is beyond the limit."""
     try:
-        check_limit(path.stat().st_size, limits.FILE_BYTES, "bytes", source)
-        content = path.read_bytes()
+        check_limit(path.stat().st_size, limits.FILE_BYTES, "bytes", str(path))
+        return path.read_bytes()
     except OSError as error:
         raise _unreadable(path, error) from None
-    digest = hashlib.sha256(content).hexdigest() if checksum else ""
+
+
+def document_of(content: bytes, source: str, reading: Reading) -> Document:
+    """The text of a text file or a workbook, whatever its name says."""
     if content.startswith(b"PK\x03\x04"):
-        return Document(source, _workbook_text(content, source, reading.sheet), digest)
+        return Document(_workbook_text(content, source, reading.sheet), is_workbook=True)
     for start, kind in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise InputError(f"{source} is {kind}. Save its table as CSV or .xlsx.")
@@ -118,7 +119,7 @@ def load_document(path: Path, reading: Reading, *, checksum: bool = False) -> Do
             f"{source} is not text. Save it as CSV or .xlsx, or give {option('encoding')}."
         )
     text = text.replace("\ufeff", "").replace("\x00", " ").removesuffix("\x1a")
-    return Document(source, text, digest, guessed)
+    return Document(text, guessed)
 
 
 def _decode(content: bytes, source: str, encoding: str | None) -> tuple[str, bool]:

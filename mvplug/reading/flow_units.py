@@ -23,7 +23,7 @@ _SPELLINGS = {
 _STANDARD = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _SIMPLE = r"(?:[kchdm]?m|ft|in|mi|ml|gl|l|ha|acre|af|s|h|hours?|d|days?|jours?|yr|years?|kg|mg|cfs)"
 _UNIT = re.compile(rf"(?:10\d? ?)?{_SIMPLE}-?\d?(?:[ /*·.x-]+{_SIMPLE}-?\d?)*|%|°c?|deg(?:rees)?")
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_BRACKETED = re.compile(r"(.*?)\s*[(\[（［【]([^()\[\]（）［］【】]*)[)\]）］】]")
 _PER_DAY = "*day"
 
 
@@ -33,7 +33,7 @@ def _plain(text: str) -> str:
 
 def standard_unit(text: str) -> str | None:
     """The usual spelling of a unit, or None if `text` is not one."""
-    text = text.strip(" ()[]")
+    text = text.strip(" ()[]（）［］【】")
     plain = _plain(text)
     if len(plain) > 40:
         return None

@@ -11,12 +11,14 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError
-from mvplug.reading.agencies.recognise import grids_of
 from mvplug.reading.dates import looks_like_date
-from mvplug.reading.file_contents import files_in, load_document
+from mvplug.reading.file_contents import files_in, read_bytes
 from mvplug.reading.file_options import Reading
 from mvplug.reading.grid import Grid, grid_from_pandas
 from mvplug.reading.headings import key
+from mvplug.reading.input_file import InputFile
+from mvplug.reading.recognise import grids_of
+from mvplug.registry.catalogue import registered
 from mvplug.samples.containers import as_dataframe, is_foreign_table
 from mvplug.samples.sample import Sample
 
@@ -33,10 +35,12 @@ class Source:
     def read(self, reading: Reading, *, checksum: bool = False) -> tuple[list[Grid], str]:
         """The tables, and on request the SHA-256 of the file (or of the object written as CSV)."""
         if isinstance(self.content, Path):
-            document = load_document(self.content, reading, checksum=checksum)
-            grids = grids_of(document, reading)
-            return [attrs.evolve(g, site=self.site or g.site) for g in grids], document.checksum
-        grids = [grid_from_pandas(self.content, self.site)]
+            content = read_bytes(self.content)
+            grids = grids_of(InputFile(str(self.content), self.content, content, reading))
+            digest = hashlib.sha256(content).hexdigest() if checksum else ""
+            return [attrs.evolve(g, site=self.site or g.site) for g in grids], digest
+        cells = grid_from_pandas(self.content, self.site)
+        grids = grids_of(InputFile(cells.source, None, b"", reading, cells))
         if not checksum:
             return grids, ""
         return grids, hashlib.sha256(self.content.to_csv(lineterminator="\n").encode()).hexdigest()
@@ -47,7 +51,8 @@ def sources_of(given: Any, site: str | None = None) -> list[Source]:
     import pandas as pd
 
     if isinstance(given, str | os.PathLike):
-        return [Source(path, str(path), site) for path in files_in(given)]
+        suffixes = [suffix for reader in registered("reader") for suffix in reader.suffixes]
+        return [Source(path, str(path), site) for path in files_in(given, suffixes)]
     if isinstance(given, Sample):
         return [Source(given.to_frame(), site or "Sample", site, given)]
     if is_foreign_table(given):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -35,9 +35,15 @@ class Grid:
     lines: Array
     separator: str = ","
     site: str | None = None  # of every row, where no column says
-    agency: str | None = None
+    agency: str | None = None  # set once a reader has given the columns their standard names
     decimal: str | None = None
     row_word: str = "line"
+    format: str = "table"  # in words, for the line that says what was read
+    holds: str | None = None  # "series", "annual peaks" or "events", where a reader knows
+    quantity: str | None = None  # the file's own name for the column that became `flow` or `peak`
+    calendar: str | None = None  # a model's, such as "360_day"; the dates then come in parts
+    # For each site, the `perception` table and the `estimator_options` that its file states.
+    stations: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
 
     def place(self, row: int, column: int | None = None) -> str:
         """The words that lead a user to a cell."""
@@ -54,8 +60,8 @@ class Grid:
         columns = [column[rows] for column in self.columns]
         return attrs.evolve(self, columns=columns, lines=self.lines[rows])
 
-    def texts(self, column: int) -> Array:
-        """A column as stripped text."""
+    def texts(self, column: int, change: Callable[[str], Any] = str) -> Array:
+        """A column as stripped text, or what `change` makes of that, once for each value."""
         import pandas as pd
 
         if self.columns[column].dtype.kind == "M":
@@ -63,12 +69,15 @@ class Grid:
         codes, cells = pd.factorize(self.columns[column])
         if cells.dtype.kind == "f":
             cells = [f"{cell:.15g}" for cell in cells]
-        return np.array([*(str(cell).strip() for cell in cells), ""], dtype=object)[codes]
+        distinct = [*(str(cell).strip() for cell in cells), ""]
+        return np.array([change(cell) for cell in distinct], dtype=object)[codes]
 
 
-def grid_from_text(text: str, source: str, *, first_line: int = 1) -> Grid:
+def grid_from_text(
+    text: str, source: str, *, first_line: int = 1, layout: Layout | None = None
+) -> Grid:
     """The table in `text`, without the titles above it and the notes below."""
-    layout = find_layout(text, source)
+    layout = layout or find_layout(text, source)
     end, note = find_end(text, layout)
     first_line += text.count("\n", 0, layout.start)
     body = text[layout.start : end]
@@ -96,6 +105,7 @@ def grid_from_text(text: str, source: str, *, first_line: int = 1) -> Grid:
         [headings[j][1] or stated[j] for j in kept],
         offsets + first_line,
         layout.separator,
+        format="CSV" if layout.separator in ",;" else "text table",
     )
 
 
@@ -226,7 +236,8 @@ def grid_from_pandas(table: Any, site: str | None = None) -> Grid:
     """A grid from a DataFrame or a Series. An index of dates, years or sites becomes a column."""
     import pandas as pd
 
-    source = f"The {type(table).__name__}" + (f" {site!r}" if site else "")
+    kind = type(table).__name__
+    source = f"The {kind}" + (f" {site!r}" if site else "")
     facts = table.attrs
     if isinstance(table, pd.Series):
         name = "flow" if table.name is None else str(table.name)
@@ -258,6 +269,8 @@ def grid_from_pandas(table: Any, site: str | None = None) -> Grid:
         index.to_numpy() if from_file else np.arange(len(table)),
         site=site,
         row_word="line" if from_file else "row",
+        format=kind,
+        stations=facts.get("stations", {}),
     )
 
 

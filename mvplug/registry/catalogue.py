@@ -19,6 +19,7 @@ from mvplug.registry.hooks import KINDS, collect
 
 BUILT_IN = "mvplug"
 LOCAL = "local"
+_OWN_HOOKS = ("mvplug.builtin", "mvplug.reading.agencies.registered")
 
 
 @attrs.frozen
@@ -85,6 +86,11 @@ def names(kind: str) -> list[str]:
             for plugin, _ in offers
             if its_kind == kind
         ]
+
+
+def registered(kind: str) -> list[Any]:
+    """Everything registered of this kind, the built-ins first."""
+    return [item for plugin in plugins() for item in plugin._items if item.kind == kind]
 
 
 def provider_of(family: type[Family]) -> str | None:
@@ -180,8 +186,8 @@ def _criterion(cls: Any, spec: Any, options: dict[str, Any]) -> Any:
 
 def _discover() -> None:
     # pluggy's own loader stops at the first import error and skips repeated names silently.
-    builtin = importlib.import_module("mvplug.builtin")
-    add_plugin(Plugin(BUILT_IN, _own_version(), builtin.__name__, "loaded"), collect(builtin))
+    own = [item for name in _OWN_HOOKS for item in collect(importlib.import_module(name))]
+    add_plugin(Plugin(BUILT_IN, _own_version(), _OWN_HOOKS[0], "loaded"), own)
     allowed = os.environ.get("MVPLUG_PLUGINS")
     chosen = [name.strip() for name in (allowed or "").split(",") if name.strip()]
     for point in sorted(metadata.entry_points(group="mvplug"), key=lambda p: (p.name, p.value)):

@@ -179,7 +179,12 @@ class Estimator(Criterion):
 
     def _columns(self, sample: Sample, family: Any, names: Sequence[str], count: int) -> Array:
         def call() -> Array:
-            found = {"at_bound": np.zeros(count), **self.function(sample, family, **self.options)}
+            # What the gauge's own file states for this estimator gives way to the user's options.
+            options = {
+                **getattr(sample, "estimator_options", {}).get(self.name, {}),
+                **self.options,
+            }
+            found = {"at_bound": np.zeros(count), **self.function(sample, family, **options)}
             columns = [np.asarray(found[name], dtype=float) for name in names]
             columns = [c.reshape(count, -1) if c.ndim else np.full((count, 1), c) for c in columns]
             return np.hstack([np.empty((count, 0)), *columns])

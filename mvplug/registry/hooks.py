@@ -45,7 +45,12 @@ def mvplug_estimators() -> Iterable[Any] | None:
     """Instances of `mvplug.Estimator`."""
 
 
-KINDS = ("copula", "margin", "weight", "norm", "estimator")
+@hookspec
+def mvplug_readers() -> Iterable[Any] | None:
+    """Instances of `mvplug.Reader`."""
+
+
+KINDS = ("copula", "margin", "weight", "norm", "estimator", "reader")
 _HOOKS = {f"mvplug_{kind}s": kind for kind in KINDS}
 _RESERVED = ("auto", "all")
 
@@ -98,8 +103,8 @@ def check_item(item: Any) -> None:
     is_family = isinstance(item, type) and issubclass(item, Family) and hasattr(item, "kind")
     if not is_family and not (isinstance(item, Criterion) and callable(item.function)):
         raise PluginError(
-            f"{item!r} is not a subclass of Copula or Margin, nor a Weight, Norm or Estimator "
-            "with a function"
+            f"{item!r} is not a subclass of Copula or Margin, nor a Weight, Norm, Estimator "
+            "or Reader with a function"
         )
     name = item.name
     if not re.fullmatch(r"\w[\w.+-]*", str(name)) or name in (*_RESERVED, Family.name):

@@ -23,7 +23,7 @@ _PREFIX = f"{__name__}.at_"
 
 
 def register(*additions: Any) -> None:
-    """Register family classes, weights, norms, estimators, or modules or .py files with hooks.
+    """Register families, weights, norms, estimators, readers, or modules or .py files with hooks.
 
     Classes and functions get the provider `local`. Registering one again replaces the
     earlier one of its name, so a notebook cell can be run twice.

@@ -62,6 +62,8 @@ class Columns:
     units: Mapping[str, str] = attrs.field(factory=dict)
     interarrival: Any = None  # from the container's attributes, which outlive changes to its rows
     row_labels: Any = None  # a pandas index, to name a row in a message
+    perception: Any = None  # these two are what a reader found in the file of the table's one site
+    estimator_options: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -223,7 +225,11 @@ def _from_pandas(data: Any) -> Columns:
     pairs = _with_labels([(str(name), _cells(column)) for name, column in items], levels)
     units = data.attrs.get("units")
     units = units if isinstance(units, Mapping) else {}
-    return Columns(pairs, units, data.attrs.get("interarrival"), data.index)
+    table = Columns(pairs, units, data.attrs.get("interarrival"), data.index)
+    stations, sites = data.attrs.get("stations"), table.labelled("site")
+    if not isinstance(stations, Mapping) or sites is None or len(set(sites.tolist())) != 1:
+        return table
+    return attrs.evolve(table, **stations.get(str(sites[0]), {}))
 
 
 def _from_xarray(data: Any) -> Columns:

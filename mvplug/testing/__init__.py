@@ -3,6 +3,7 @@
 from mvplug.testing.copulas import check_copula
 from mvplug.testing.criteria import check_estimator, check_norm, check_weight
 from mvplug.testing.margins import check_margin
+from mvplug.testing.readers import check_reader
 from mvplug.testing.verdicts import ConformanceError
 
 __all__ = [
@@ -11,5 +12,6 @@ __all__ = [
     "check_estimator",
     "check_margin",
     "check_norm",
+    "check_reader",
     "check_weight",
 ]
