@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from mvplug.cli._plugin_options import Command, plugin_option, weight_options
+from mvplug.cli._present import VERBOSE
 
 # An option that is not named here stands under the same heading as the one before it.
 _HEADINGS = {
@@ -147,6 +148,14 @@ _OPTIONS: list[Callable[[Command], Command]] = [
         help="Threads; the numbers do not depend on them.",
     ),
     click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text."),
+    click.option(
+        "-v",
+        "--verbose",
+        is_flag=True,
+        expose_value=False,
+        callback=lambda context, _, given: context.meta.update({VERBOSE: given}),
+        help="Print the evidence too: rankings, tests and other models.",
+    ),
     click.option("--out", metavar="DIR", help="Write report.html, the tables and the model here."),
     click.option("--note", metavar="TEXT", help="A line under the title, such as the project."),
 ]

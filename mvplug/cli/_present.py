@@ -9,11 +9,17 @@ import click
 from mvplug._base.errors import MvplugError
 
 ARGUMENTS = "mvplug.arguments"  # the key, in a context's `meta`, of the words that were typed
+VERBOSE = "mvplug.verbose"
 
 
 def typed_command() -> str:
     """The running command, quoted for a shell."""
     return shlex.join(["mvplug", *click.get_current_context().meta[ARGUMENTS]])
+
+
+def is_verbose() -> bool:
+    """Was `--verbose` given?"""
+    return bool(click.get_current_context().meta.get(VERBOSE))
 
 
 def present(analysis: Any, *, as_json: bool, out: str | None, note: str | None) -> None:
@@ -22,7 +28,11 @@ def present(analysis: Any, *, as_json: bool, out: str | None, note: str | None) 
     from mvplug.report.text import as_text
     from mvplug.report.writing import outline_of, write_report
 
-    text = json_text(analysis.to_dict()) if as_json else as_text(outline_of(analysis, note))
+    text = (
+        json_text(analysis.to_dict())
+        if as_json
+        else as_text(outline_of(analysis, note), verbose=is_verbose())
+    )
     report = None
     if out is not None:
         try:

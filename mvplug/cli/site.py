@@ -50,7 +50,7 @@ def command(
     from mvplug.events.gauge_events import Failure
     from mvplug.events.loading import walk_gauges
 
-    settings = SiteSettings(**keywords)
+    settings = SiteSettings.of(**keywords)
     gauges = walk_gauges(files, columns, options)
     with collect_warnings() as messages:
         first = list(islice(gauges, 2))

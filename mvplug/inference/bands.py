@@ -1,5 +1,6 @@
 """Confidence bands round a critical layer."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -9,11 +10,11 @@ from mvplug._base.arrays import Array, frame
 from mvplug._core.ranking import count_below
 from mvplug._core.solvers import solve
 from mvplug.joint.curves import Layer
-from mvplug.joint.kinds import quadrant
+from mvplug.joint.kinds import critical_level, kind_named, quadrant
 from mvplug.joint.law import Joint
 from mvplug.numerics.probability import Probability
 
-_MEMBERS_A_CHUNK = 100
+_MEMBERS_A_CHUNK = 400
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -50,19 +51,20 @@ class Band:
 
 def curve_band(
     layer: Layer,
-    stack: Joint,
-    levels: Probability,
+    stacks: Sequence[Joint],
     direction: Array,
     level: float,
     simultaneous: bool,
     nsim: int,
 ) -> Band:
     """Measure each member's layer from the estimate's points, along one `direction` (dim,)."""
-    count = len(levels.u)
-    chunks = np.array_split(np.arange(count), -(-count // _MEMBERS_A_CHUNK))
-    shifts = np.concatenate(
-        [_shifts(layer, stack.stack_members(c), levels[c], direction) for c in chunks]
-    )
+    parts = []
+    for stack in stacks:
+        levels = critical_level(stack, layer.return_period, kind_named(layer.kind))
+        for rows in np.array_split(np.arange(len(levels.u)), -(-len(levels.u) // _MEMBERS_A_CHUNK)):
+            parts.append(_shifts(layer, stack.stack_members(rows), levels[rows], direction))
+    shifts = np.concatenate(parts)
+    count = len(shifts)
     outside = int((count + 1) * (1 - level) + 1e-9)
     rank = outside // 2
     if simultaneous:  # the rank envelope of Myllymäki et al. (2017)

@@ -7,21 +7,25 @@ estimate (the implicit bootstrap of Guerrier et al. 2019). For location and scal
 exact pivot.
 """
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from scipy.special import ndtri
 
 from mvplug._base.arrays import Array, Rng
-from mvplug._base.chunks import joined, open_uniforms, run_chunks, widened
-from mvplug._base.errors import FitError, tolerating_nan, warn
+from mvplug._base.chunks import as_generator, joined, open_uniforms, run_chunks, run_jobs, widened
+from mvplug._base.errors import FitError, collect_warnings, tolerating_nan, warn
 from mvplug._core.ranking import count_below
 from mvplug.copulas.base import Copula
 from mvplug.copulas.estimation import fit_stack
+from mvplug.copulas.fitting import CopulaFit
 from mvplug.families.parameters import Bounds
+from mvplug.inference.mirroring import mirrored_copulas
+from mvplug.inference.mixed import mixed
+from mvplug.inference.plausible import allocate
 from mvplug.inference.replicates import Replicates
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
@@ -29,15 +33,11 @@ from mvplug.margins.estimation import MarginFit, is_parametric, refit
 from mvplug.numerics.newton import solve_systems
 from mvplug.samples.sample import Sample
 
-_EQUAL = 1e-4  # on the search scale; fits at one bound differ by less
-_TRUSTED = 2.0  # the normal score beyond which refits are too sparse to read off
-_CLEAR_BIAS = 1.6  # in standard errors; from here on a 90% interval misses its estimate
-
-
 _VALUES_A_CHUNK = 25_000
 _PILOT = 64
 _CONVERGED, _ACCEPTED = 1e-3, 0.02  # the residual, in standard errors
 _MOST_LOST = 0.1
+_FEWEST_REFITS = 40  # of a rival copula, from which its bias is read
 
 
 @attrs.frozen(eq=False)
@@ -94,108 +94,154 @@ class _Inverter:
 def inverted_bootstrap(
     joint: Joint,
     sample: Sample,
-    fits: Mapping[str, MarginFit],
-    copula_method: Any,
+    margins: Mapping[str, Sequence[tuple[MarginFit, float]]],
+    copulas: Sequence[tuple[CopulaFit, float]],
     nsim: int,
     rng: Rng,
     workers: int,
 ) -> Replicates:
-    """`nsim` plausible laws for a fit to the sample; margins and copula share their draws."""
-    if given := [name for name, fit in fits.items() if fit._estimator is None]:
-        warn(f"The margin of {' and '.join(given)} was given, so the intervals take it as exact.")
-    fits = {name: fit for name, fit in fits.items() if name not in given}
-    ranks = np.sort(sample.pseudo_observations.T)
-    inverters = {name: _Inverter.prepare(fit) for name, fit in fits.items()}
-    task = partial(_replicates, joint, ranks, fits, copula_method, inverters)
-    size = widened(max(1, _VALUES_A_CHUNK // sample.n), nsim)
-    chunks = run_chunks(task, nsim, size, rng=rng, workers=workers, label="Bootstrap")
-    free, ok, *parts = joined(chunks, nsim)
+    """`nsim` plausible laws for a fit to the sample, from weighted fits with the chosen one first.
 
-    chosen, plain = dict(joint.margins), []
-    for j, name in enumerate(fits):
-        refitted, fitted, inverted, solved = parts[4 * j : 4 * j + 4]
-        invertible = solved.mean() >= 1 - _MOST_LOST
-        chosen[name] = chosen[name].with_vector(inverted if invertible else refitted)
-        ok &= solved if invertible else fitted
-        plain += [] if invertible else [name]
+    Each replicate has a copula and a margin for each variable, drawn by their weights. Its margins
+    and its copula are refitted to the same simulated record, so their errors stay correlated.
+    """
+    if given := [name for name, fits in margins.items() if fits[0][0]._estimator is None]:
+        warn(f"The margin of {' and '.join(given)} was given, so the intervals take it as exact.")
+    margins = {name: fits for name, fits in margins.items() if name not in given}
+    stream, ranks = as_generator(rng), np.sort(sample.pseudo_observations.T)
+    inverters = {
+        name: [(fit, _Inverter.prepare(fit), weight) for fit, weight in fits]
+        for name, fits in margins.items()
+    }
+
+    def run(fit: CopulaFit | None, count: int, share: int) -> _Batch:
+        task = partial(_simulate, joint, fit, ranks)
+        size = widened(max(1, _VALUES_A_CHUNK // sample.n), count)
+        chunks = run_chunks(task, count, size, rng=stream, workers=workers, label="Bootstrap")
+        return _Batch(fit.model if fit else joint.copula, *joined(chunks, count), share)
+
+    # The chosen copula gets all nsim replicates, for the sake of its parameters' intervals.
+    shares = allocate([weight for _, weight in copulas] or [1], nsim)
+    batches = [run(copulas[0][0] if copulas else None, nsim, shares[0])]
+    others = zip(copulas[1:], shares[1:], strict=True)
+    batches += [run(fit, max(share, _FEWEST_REFITS), share) for (fit, _), share in others if share]
+    first = batches[0]
+    # The chosen copula's records come first, and stand in that order among the mixed ones too.
+    records = np.concatenate([batch.u[: batch.share] for batch in batches])
+    ok = np.concatenate([batch.ok[: batch.share] for batch in batches])
+    own, own_ok, blend, plain = dict(joint.margins), first.ok.copy(), dict(joint.margins), []
+    for name, ((fit, inverter, _), *rivals) in inverters.items():
+        j = joint.names.index(name)
+        own[name], found, inverted = _plausible_margins(fit, inverter, first.u[:, j], workers)
+        own_ok &= found
+        plain += [] if inverted else [name]
+        if rivals or len(batches) > 1:
+            blend[name], found = _blended(inverters[name], records[:, j], stream, workers)
+        else:
+            blend[name] = own[name]
+        ok &= found
     if plain:
         warn(
             f"The bootstrap of {', '.join(map(repr, plain))} cannot be inverted for its margin, so "
             "its intervals are plain percentiles, and probably too narrow."
         )
-    if ok.sum() < min(nsim, 20):
-        raise FitError(f"Only {ok.sum()} of {nsim} refits succeeded. Choose simpler margins.")
-    if not ok.all():
-        chosen, free = {name: stack.stack_members(ok) for name, stack in chosen.items()}, free[ok]
-    stack = attrs.evolve(joint, copula=mirrored_copulas(joint.copula, free), margins=chosen)
+    if (fewest := min(ok.sum(), own_ok.sum())) < min(nsim, 20):
+        raise FitError(f"Only {fewest} of {nsim} refits succeeded. Choose simpler margins.")
+    years = _plausible_interarrivals(sample, nsim, stream)
+    chosen = _stack(joint, first.copulas(own_ok, warns=True), own, years, np.flatnonzero(own_ok))
     method = "percentile bootstrap" if len(plain) == joint.dim else "inverted bootstrap"
-    return Replicates(joint, stack, nsim, nsim - int(ok.sum()), method)
+    if len(batches) == 1 and all(len(fits) == 1 for fits in margins.values()):
+        return Replicates(joint, chosen, nsim, nsim - int(own_ok.sum()), method)
+    stacks, start = [], 0
+    for batch in batches:
+        if (kept := np.flatnonzero(ok[start : start + batch.share])).size:
+            copula = batch.copulas(batch.ok).stack_members(np.cumsum(batch.ok)[kept] - 1)
+            stacks.append(_stack(joint, copula, blend, years, start + kept))
+        start += batch.share
+    return Replicates(joint, stacks, nsim, nsim - int(ok.sum()), f"{method} over families", chosen)
 
 
-def _replicates(
-    joint: Joint,
-    ranks: Array,
-    fits: Mapping[str, MarginFit],
-    copula_method: Any,
-    inverters: Mapping[str, _Inverter | None],
-    rng: np.random.Generator,
-    count: int,
+class _Batch(NamedTuple):
+    """Records simulated from one fitted copula, and its refits; the first `share` are used."""
+
+    estimate: Copula
+    u: Array  # (B, d, n), each variable's probabilities in order of size
+    refits: Array  # on the search scale
+    ok: Array
+    share: int
+
+    def copulas(self, rows: Array, *, warns: bool = False) -> Copula:
+        with contextlib.nullcontext() if warns else collect_warnings():
+            return mirrored_copulas(self.estimate, self.refits[rows])
+
+
+def _simulate(
+    joint: Joint, fit: CopulaFit | None, ranks: Array, rng: np.random.Generator, count: int
 ) -> list[Array]:
-    """The refitted copulas and which exist; then the same for each margin and its inversion."""
-    u = joint.copula._draw(rng, (count, ranks.shape[1]))
-    values = np.stack([m._ppf(own) for m, own in zip(joint.margins.values(), u, strict=True)])
+    """The fields of a `_Batch` for `count` records. With one variable there is no copula's fit."""
+    estimate = fit.model if fit else joint.copula
+    u = values = estimate._draw(rng, (count, ranks.shape[1]))
+    if fit and fit.method not in ("mpl", "itau", "irho"):  # those need the ranks alone
+        values = np.stack([m._ppf(own) for m, own in zip(joint.margins.values(), u, strict=True)])
     # Ties bias a copula's estimators, so each replicate gets those of the record.
     tied = np.stack([own.take(places) for own, places in zip(ranks, count_below(u), strict=True)])
-    copula, ok, _ = fit_stack(joint.copula, values, copula_method, tied)
+    copula, ok, _ = fit_stack(estimate, values, fit._estimator if fit else "mpl", tied)
     free = copula.to_search_scale()
-    results = [np.broadcast_to(free, (count, free.shape[-1])), ok]
-    for name, inverter in inverters.items():
-        j = joint.names.index(name)
-        stack, fitted = refit(fits[name], values[j])
-        unsolved = (stack.to_vector(), np.zeros(count, dtype=bool))
-        results += [
-            stack.to_vector(),
-            fitted,
-            *(inverter.solve(np.sort(u[j])) if inverter else unsolved),
-        ]
-    return results
+    return [np.sort(u).swapaxes(0, 1), np.broadcast_to(free, (count, free.shape[-1])), ok]
 
 
-def mirrored_copulas(estimate: Copula, refits: Array) -> Copula:
-    """The refits (B, k), freed of their median bias and in reverse order.
+def _plausible_margins(
+    fit: MarginFit, inverter: _Inverter | None, u: Array, workers: int
+) -> tuple[Margin, Array, bool]:
+    """A stack for sorted probabilities (B, n), which members exist, and whether it is inverted."""
+    parts = np.array_split(u, -(-len(u) // widened(max(1, _VALUES_A_CHUNK // fit.n), len(u))))
+    if inverter is not None:
+        jobs = (partial(inverter.solve, part) for part in parts)
+        vectors, solved = joined(run_jobs(jobs, workers=workers), len(u))
+        if solved.mean() >= 1 - _MOST_LOST:
+            return fit.model.with_vector(vectors), solved, True
 
-    Ranks make a copula's estimator a step function, which cannot be inverted as a margin's is.
-    The correction is by rank, as in Efron's bias-corrected percentiles, so it does not depend on
-    the parameters' scale and holds at their bounds. The reversal keeps the sign of the correlation
-    with the inverted margins: a replicate that overestimates stands for a truth that is lower.
-    """
-    scores = ndtri(np.arange(1, len(refits) + 1) / (len(refits) + 1))
-    mirrored, worst = np.empty(refits.shape), 0.0
-    for j, own in enumerate(estimate.to_search_scale()):
-        order = np.argsort(refits[:, j], kind="stable")
-        grid, values = _extended(scores, refits[order, j])
-        equal = np.interp([own - _EQUAL, own + _EQUAL], values, grid)
-        bias = float(np.clip(0, *equal))
-        mirrored[order, j] = np.interp(2 * bias - scores, grid, values)
-        worst = max(worst, abs(bias))
-    if worst > _CLEAR_BIAS:
-        warn(
-            f"The fit of the {estimate._label} copula is clearly biased on this record, as happens "
-            "with many ties or few events. The intervals allow for that, so they may not hold "
-            "their estimates. Use less rounded data, or another method of fitting."
-        )
-    (lower, upper), own = estimate.search_box(), estimate.to_search_scale()
-    # A fixed parameter may lie outside the box.
-    return estimate.at_search_scale(
-        np.clip(mirrored, np.minimum(lower, own), np.maximum(upper, own))
-    )
+    def refitted(part: Array) -> tuple[Array, Array]:
+        stack, fitted = refit(fit, fit.model._ppf(part))
+        return stack.to_vector(), fitted
+
+    vectors, ok = joined(run_jobs((partial(refitted, p) for p in parts), workers=workers), len(u))
+    return fit.model.with_vector(vectors), ok, False
 
 
-def _extended(scores: Array, values: Array) -> tuple[Array, Array]:
-    """Sorted values against their normal scores, continued in a straight line in both tails."""
-    reach = min(_TRUSTED, scores[-1])
-    low, middle, high = np.interp([-reach, 0, reach], scores, values)
-    inner, far = np.abs(scores) < reach, 50
-    lowest, highest = middle + far * (low - middle), middle + far * (high - middle)
-    grid = np.r_[-far * reach, -reach, scores[inner], reach, far * reach]
-    return grid, np.r_[lowest, low, values[inner], high, highest]
+def _blended(
+    fits: Sequence[tuple[MarginFit, _Inverter | None, float]],
+    u: Array,
+    stream: np.random.Generator,
+    workers: int,
+) -> tuple[Margin, Array]:
+    """A stack in which each record (B, n) has one of the families, and which members exist."""
+    ends = np.cumsum(allocate([weight for *_, weight in fits], len(u)))
+    parts, places, ok = [], [], np.empty(len(u), dtype=bool)
+    for (fit, inverter, _), rows in zip(
+        fits, np.split(stream.permutation(len(u)), ends[:-1]), strict=True
+    ):
+        if rows.size:
+            stack, ok[rows], _ = _plausible_margins(fit, inverter, u[rows], workers)
+            parts.append(stack)
+            places.append(rows)
+    return mixed(parts, places), ok
+
+
+def _plausible_interarrivals(sample: Sample, nsim: int, stream: np.random.Generator) -> Any:
+    """The rate's own error, by Jeffreys' prior; 1 for annual maxima, whose rate is exact."""
+    count = sample.n + sample.dropped
+    if sample.interarrival == 1:
+        return 1.0
+    years = count * sample.interarrival
+    if sample.threshold is None and sample.interarrival > 1:  # the years that are not dry
+        return 1 / stream.beta(count + 0.5, years - count + 0.5, (nsim, 1))
+    return years / stream.gamma(count + 0.5, size=(nsim, 1))  # a Poisson process
+
+
+def _stack(
+    joint: Joint, copula: Copula, margins: Mapping[str, Margin], years: Any, rows: Array
+) -> Joint:
+    kept = {name: stack.stack_members(rows) for name, stack in margins.items()}
+    years = years[rows] if np.ndim(years) else years
+    return attrs.evolve(joint, copula=copula, margins=kept, interarrival=years)

@@ -15,6 +15,7 @@ from mvplug.copulas.fitting import dependent_values
 from mvplug.copulas.selection import CopulaSelection, select_for_values
 from mvplug.inference.alternatives import Alternatives, design_across
 from mvplug.inference.bootstrap import inverted_bootstrap
+from mvplug.inference.plausible import copula_weights, leaning, margin_weights
 from mvplug.inference.replicates import DEFAULT_NSIM, Intervals, Replicates
 from mvplug.joint.law import Joint
 from mvplug.margins.choice import MarginSelection, choose_margin
@@ -51,13 +52,24 @@ class JointFit(Intervals):
     ) -> Replicates:
         """Plausible joint laws, each from a refit of the margins and the copula together.
 
-        The chosen families and the rate of events are taken as known; `alternatives` shows what
-        the choice of families does.
+        Where families were chosen among candidates, each candidate has a share of the laws by
+        its weight. The error of the rate of events is included.
         """
-        fits = {name: selection.fit for name, selection in self.margins.items()}
-        copula_method = self.copula.best._estimator if self.copula else "mpl"
+        margins = {name: margin_weights(selection) for name, selection in self.margins.items()}
+        copulas = copula_weights(self.copula) if self.copula else []
         nsim = check_count(nsim, "nsim", 20)
-        return inverted_bootstrap(self.model, self.sample, fits, copula_method, nsim, rng, workers)
+        return inverted_bootstrap(self.model, self.sample, margins, copulas, nsim, rng, workers)
+
+    @property
+    def weights(self) -> dict[str, dict[str, float]]:
+        """The share of each family in the intervals, for each variable and for "copula"."""
+        found = {
+            name: {fit.family: weight for fit, weight in margin_weights(selection)}
+            for name, selection in self.margins.items()
+        }
+        if self.copula:
+            found["copula"] = {fit.model._label: w for fit, w in copula_weights(self.copula)}
+        return found
 
     def alternatives(
         self,
@@ -144,6 +156,7 @@ def fit_joint(
         selection = select_for_values(
             values, copula, copula_method, "aic", nsim, stream, workers, held.get("copula")
         )
+        selection = leaning(selection)
         dependence = selection.model
     chosen = {}
     for name, choice in per_column(margins, sample.names).items():

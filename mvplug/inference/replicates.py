@@ -1,6 +1,6 @@
 """Intervals and bands from a sample of plausible joint laws."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -11,9 +11,8 @@ from mvplug._base.checks import check_number
 from mvplug._base.errors import FitError, InputError, warn
 from mvplug.copulas.estimators import parameter_labels
 from mvplug.inference.bands import Band, curve_band
-from mvplug.joint import kinds
 from mvplug.joint.curves import Layer
-from mvplug.joint.design import design_points
+from mvplug.joint.design import DesignEvent, design_points
 from mvplug.joint.law import Joint
 from mvplug.margins.estimation import is_parametric
 
@@ -46,19 +45,41 @@ class Interval:
         )
 
 
+def _as_stacks(stacks: Joint | Iterable[Joint]) -> tuple[Joint, ...]:
+    return (stacks,) if isinstance(stacks, Joint) else tuple(stacks)
+
+
 @attrs.frozen(eq=False)
 class Replicates:
-    """Joint laws that could have given the data, from which any number of intervals follow."""
+    """Joint laws that could have given the data, from which any number of intervals follow.
+
+    They are equally plausible, so a family's weight shows in its share of them. They are kept in
+    `stacks`, one for each family of copulas.
+    """
 
     estimate: Joint
-    stack: Joint = attrs.field(repr=False)
+    stacks: tuple[Joint, ...] = attrs.field(repr=False, converter=_as_stacks)
     nsim: int
     failed: int
     method: str
+    # Where families are mixed: the replicates under the chosen ones, whose parameters compare.
+    _chosen: Joint | None = attrs.field(default=None, repr=False)
+
+    @property
+    def stack(self) -> Joint:
+        """The replicates that have the chosen families."""
+        return self._chosen or self.stacks[0]
+
+    def collect(self, function: Callable[[Joint], Array]) -> Array:
+        """The values (B, ...) that a function gives for each stack, end to end."""
+        return np.concatenate([function(stack) for stack in self.stacks])
 
     def parameter_interval(self, *, level: float = 0.9) -> Interval:
-        """For the parameters, named `<variable>.<parameter>` and `copula.<parameter>`."""
-        names, count = [], self.nsim - self.failed
+        """For the parameters, named `<variable>.<parameter>` and `copula.<parameter>`.
+
+        A parameter has its meaning within a family, so these take the chosen families as right.
+        """
+        names, count = [], self.stack.stack_size or 1
         estimates, draws = [], []
         for name, margin in self.estimate.margins.items():
             if is_parametric(type(margin)) and self.stack.margins[name].stack_size:
@@ -83,19 +104,21 @@ class Replicates:
     def _margin_interval(self, return_period: Any, level: float) -> Interval:
         """The same for the values that the sampled events exceed, partners included."""
         estimate = self.estimate._margin_quantiles(return_period)
-        periods = np.ravel(return_period) + np.zeros((self.stack.stack_size or 1, 1))
-        draws = self.stack._margin_quantiles(periods).reshape(-1, *estimate.shape)
-        return self._interval(estimate, draws, level, self.estimate.names)
+        periods = np.ravel(return_period)
+        draws = self.collect(lambda stack: stack._margin_quantiles(_for_each(stack, periods)))
+        return self._interval(
+            estimate, draws.reshape(-1, *estimate.shape), level, self.estimate.names
+        )
 
     def return_period_interval(self, x: Any, *, kind: str, level: float = 0.9) -> Interval:
         """For the return period of an event. Its upper end may be infinite."""
         values = np.moveaxis(self.estimate._values(x), 0, -1)
         estimate = self.estimate.return_period(values, kind=kind)
-        points = values.reshape(-1, self.estimate.dim) + np.zeros(
-            (self.stack.stack_size or 1, 1, 1)
+        points = values.reshape(-1, self.estimate.dim)
+        draws = self.collect(lambda stack: stack.return_period(_for_each(stack, points), kind=kind))
+        return self._interval(
+            estimate, draws.reshape(-1, *values.shape[:-1]), level, ("return_period",)
         )
-        draws = self.stack.return_period(points, kind=kind).reshape(-1, *values.shape[:-1])
-        return self._interval(estimate, draws, level, ("return_period",))
 
     def design_interval(
         self,
@@ -109,7 +132,15 @@ class Replicates:
     ) -> Interval:
         """For each coordinate of a design event."""
         event = self.estimate.design_event(return_period, kind=kind, weight=weight, bounds=bounds)
-        points, ok = design_points(self.stack, event.return_period, kind, weight, bounds, workers)
+        return self._around(event, weight, bounds, level, workers)
+
+    def _around(
+        self, event: DesignEvent, weight: Any, bounds: Any, level: float, workers: int
+    ) -> Interval:
+        """The interval of the estimate's design event."""
+        points, ok = design_points(
+            self.stacks, event.return_period, event.kind, weight, bounds, workers
+        )
         return self._interval(event.point, points[ok], level, event.names)
 
     def curve_band(
@@ -127,13 +158,12 @@ class Replicates:
 
     def _band_around(self, layer: Layer, level: float, simultaneous: bool) -> Band:
         spread = self._margin_interval(layer.return_period, 0.5)
-        levels = kinds.critical_level(self.stack, layer.return_period, kinds.kind_named(layer.kind))
-        level = self._checked_level(level, len(levels.u))
+        level = self._checked_level(level, self.nsim - self.failed)
         # A margin that was given has no spread, and the band still needs a way to move in it.
         direction = np.where(
             spread.high > spread.low, spread.high - spread.low, 0.1 * np.ptp(layer.points, axis=0)
         )
-        return curve_band(layer, self.stack, levels, direction, level, simultaneous, self.nsim)
+        return curve_band(layer, self.stacks, direction, level, simultaneous, self.nsim)
 
     def _checked_level(self, level: float, count: int) -> float:
         level = check_number(level, "The confidence level", above=0, below=1)
@@ -159,6 +189,11 @@ class Replicates:
         rank = int((count + 1) * (1 - level) / 2 + 1e-9)
         low, high = np.sort(draws, axis=0)[[rank - 1, count - rank]]
         return Interval(estimate, low, high, level, names, self.nsim, self.nsim - count)
+
+
+def _for_each(stack: Joint, values: Array) -> Array:
+    """The same values for every member, along a new first axis."""
+    return np.broadcast_to(values, (stack.stack_size or 1, *values.shape))
 
 
 class Intervals:

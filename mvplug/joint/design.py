@@ -1,6 +1,6 @@
 """Design events: the point of a critical layer with the highest weight."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -101,35 +101,45 @@ def design_event(
 
 
 def design_points(
-    stack: "Joint",
+    stacks: "Joint | Sequence[Joint]",
     return_period: float,
     kind: str,
     weight: Any = "most-likely",
     bounds: Mapping[str, Any] | None = None,
     workers: int = 1,
 ) -> tuple[Array, Array]:
-    """The design event (B, d) of each member of a stack, and which exist."""
-    rays, function = _layer(stack, return_period, kind), catalogue.weight(weight)
-    floors, caps, ok = depth_limits(rays, bounds)
-    if stack.dim > 2:  # a surface is slow to search, and progress shows between chunks
-        size = _MEMBERS_A_CHUNK // (stack.dim - 1) ** 3 or 1
-    else:
-        size = widened(_MEMBERS_A_CHUNK, len(ok))
-    members = np.flatnonzero(ok)
-    chunks = [members[first : first + size] for first in range(0, len(members), size)]
-    jobs = (partial(_best, rays.take(c), function, floors[:, c], caps[:, c]) for c in chunks)
-    points, at_end = np.full((len(ok), stack.dim), np.nan), 0
+    """The design event (B, d) of each member of one or more stacks, and which exist."""
+    stacks, function = (
+        stacks if isinstance(stacks, Sequence) else [stacks],
+        catalogue.weight(weight),
+    )
+    dim, jobs, places, count = stacks[0].dim, [], [], 0
+    for stack in stacks:
+        rays = _layer(stack, return_period, kind)
+        floors, caps, ok = depth_limits(rays, bounds)
+        # A surface is slow to search, and progress shows between chunks.
+        size = (
+            widened(_MEMBERS_A_CHUNK, len(ok))
+            if dim < 3
+            else _MEMBERS_A_CHUNK // (dim - 1) ** 3 or 1
+        )
+        members = np.flatnonzero(ok)
+        for rows in (members[first : first + size] for first in range(0, len(members), size)):
+            jobs.append(partial(_best, rays.take(rows), function, floors[:, rows], caps[:, rows]))
+            places.append(count + rows)
+        count += len(ok)
+    points, at_end = np.full((count, dim), np.nan), 0
     label = f"Design events, {kind_label(kind)}, T = {return_period:g}"
     for number, (found, ends) in enumerate(run_jobs(jobs, workers=workers)):
-        points[chunks[number]], at_end = found, at_end + ends
-        report_progress(label, number + 1, len(chunks))
-    if at_end > _FEW_AT_AN_END * len(ok):
+        points[places[number]], at_end = found, at_end + ends
+        report_progress(label, number + 1, len(jobs))
+    if at_end > _FEW_AT_AN_END * count:
         warn(
-            f"In {at_end / len(ok):.0%} of the replicates the {function.name} weight is highest at "
+            f"In {at_end / count:.0%} of the replicates the {function.name} weight is highest at "
             f"an end of the {return_period:g}-year {kind_label(kind)} layer, as where a margin's "
             "density is infinite at its bound. That stretches the interval; bounds prevent it."
         )
-    return _within(points, stack, bounds), np.isfinite(points).all(axis=1)
+    return _within(points, stacks[0], bounds), np.isfinite(points).all(axis=1)
 
 
 def _layer(joint: "Joint", return_period: float, name: str) -> Rays:

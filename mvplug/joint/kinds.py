@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _LONGEST = 1e12  # events; beyond this a double cannot tell the level from 1
 _ROUGH = 0.02
+_COMMONEST = 0.999  # a replicate's events may be rarer than the return period asked for
 
 
 @attrs.frozen
@@ -83,6 +84,8 @@ def event_mask(event: Any, dim: int) -> int:
 def chance_per_event(return_period: Any, interarrival: float) -> Array:
     """The interarrival time over the return period."""
     years = as_numbers(return_period, "The return period")
+    if np.ndim(interarrival):  # of a stack, whose estimate has passed the check below
+        return np.minimum(interarrival / years, _COMMONEST)
     wrong = ~((years > interarrival) & (years <= _LONGEST * interarrival))
     if wrong.any():
         raise InputError(
@@ -141,10 +144,27 @@ def _order(joint: "Joint", return_period: float, kind: Kind) -> Probability:
 
 def critical_level(joint: "Joint", return_period: float, kind: Kind) -> Probability:
     """The level of the critical layer: (B,) for a stack, (1,) for one model."""
-    level = _order(joint, return_period, kind)
-    if kind.ranks_layers:
-        level = kendall.critical_levels(joint.copula, level, kind.above(joint.dim))
+    level, above = _order(joint, return_period, kind), kind.above(joint.dim)
+    if np.ndim(level.u):  # each member has its own rate of events
+        level = level.map(np.ravel)
+        level = _levels_of_orders(joint.copula, level, above) if kind.ranks_layers else level
+    elif kind.ranks_layers:
+        level = kendall.critical_levels(joint.copula, level, above)
     return level.map(lambda side: np.broadcast_to(side, joint.stack_size or 1))
+
+
+def _levels_of_orders(copula: CopulaProtocol, orders: Probability, above: Quadrant) -> Probability:
+    """Critical levels for orders (B,) that lie close together.
+
+    In logits the level is nearly linear in the order, with much the same slope for every member.
+    """
+
+    def logits(model: CopulaProtocol, order: float) -> Array:
+        return kendall.critical_levels(model, Probability.from_logit(np.array(order)), above).logit
+
+    middle, typical = float(np.median(orders.logit)), copula.stack_members(0)
+    slope = (logits(typical, middle + 0.1) - logits(typical, middle - 0.1)) / 0.2
+    return Probability.from_logit(logits(copula, middle) + slope * (orders.logit - middle))
 
 
 def level_stderr(joint: "Joint", return_period: float, kind: Kind) -> float:

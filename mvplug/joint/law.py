@@ -27,7 +27,9 @@ def _named_margins(margins: Any) -> dict[str, Margin]:
     return {str(name): as_margin(margin) for name, margin in margins.items()}
 
 
-def _interarrival(years: Any) -> float:
+def _interarrival(years: Any) -> Any:
+    if isinstance(years, np.ndarray) and years.ndim == 2:  # a stack whose rate is uncertain too
+        return years
     return check_number(years, "The mean time between events (interarrival)", above=0)
 
 
@@ -207,6 +209,8 @@ class Joint:
 
     @property
     def stack_size(self) -> int | None:
+        if isinstance(self.interarrival, np.ndarray):
+            return len(self.interarrival)
         sizes = (part.stack_size for part in (self.copula, *self.margins.values()))
         return next((size for size in sizes if size is not None), None)
 
@@ -214,7 +218,11 @@ class Joint:
         if self.stack_size is None:
             return self
         margins = {name: margin.stack_members(rows) for name, margin in self.margins.items()}
-        return attrs.evolve(self, copula=self.copula.stack_members(rows), margins=margins)
+        years: Any = self.interarrival
+        if isinstance(years, np.ndarray):
+            years = years[rows] if np.ndim(years[rows]) == 2 else years[rows, 0]
+        copula = self.copula.stack_members(rows)
+        return attrs.evolve(self, copula=copula, margins=margins, interarrival=years)
 
     def _margin_quantiles(self, return_period: Any) -> Array:
         """The values that the sampled events exceed once in T years, partners included."""

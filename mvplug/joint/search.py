@@ -12,6 +12,7 @@ from mvplug.copulas.levels import point_at
 from mvplug.joint.kinds import quadrant
 from mvplug.joint.rays import STRETCH, Rays, position
 from mvplug.numerics.newton import finite_or_lowest, maximise, maximise_from_grid
+from mvplug.registry.catalogue import BUILT_IN
 from mvplug.registry.criteria import Weight
 
 LOG_RATIO = 16.0  # the search stops where one depth is 1e-7 of another
@@ -86,12 +87,30 @@ def explore(rays: Rays, weight: Weight, floors: Array, caps: Array, *, thorough:
 
 
 def _scores(rays: Rays, weight: Weight, depths: Array) -> Array:
-    joint, points = rays.joint, rays.events(depths)
+    joint = rays.joint
+    if joint.stack_size is not None and weight.provider == BUILT_IN:
+        return finite_or_lowest(_built_in_scores(rays, weight.name, depths))
+    points = rays.events(depths)
     if weight.batched or joint.stack_size is None:
         return finite_or_lowest(weight(points, joint))
     return finite_or_lowest(
         np.array([weight(own, joint.stack_members(b)) for b, own in enumerate(points)])
     )
+
+
+def _built_in_scores(rays: Rays, name: str, depths: Array) -> Array:
+    """The built-in weights from the probabilities, which spares a trip through the margins."""
+    copula, point = rays.joint.copula, point_at(depths, rays.above)
+    if name == "component-wise-excess":
+        return copula._probability(point, copula._all)
+    total = copula._logpdf(point)
+    for j, margin in enumerate(rays.joint.margins.values()):
+        with np.errstate(invalid="ignore"):
+            if tabled := getattr(margin, "tabled_log_density", None):
+                total = total + tabled(point[j].logit)
+            else:
+                total = total + margin._logpdf(margin._quantile(point.u[j], point.ubar[j]))
+    return total
 
 
 def _explore_curve(

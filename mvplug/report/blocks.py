@@ -88,7 +88,14 @@ class Picture:
     projection: str | None = None
 
 
-Block = Text | Heading | Bullets | Facts | Table | Picture
+@attrs.frozen
+class Detail:
+    """A block that the terminal's brief text leaves out."""
+
+    block: Text | Heading | Bullets | Facts | Table
+
+
+Block = Text | Heading | Bullets | Facts | Table | Picture | Detail
 
 
 def _as_blocks(blocks: Iterable[Block]) -> tuple[Block, ...]:
@@ -97,12 +104,22 @@ def _as_blocks(blocks: Iterable[Block]) -> tuple[Block, ...]:
 
 @attrs.frozen
 class Section:
-    """A titled run of blocks. A `bulky` one never stands between the answer and the warnings."""
+    """A titled run of blocks. A `bulky` one never stands between the answer and the warnings.
+
+    A terminal shows only the sections that are `brief`, unless it is asked for all. Blocks among
+    those can still be kept for the page and the verbose text, by wrapping them in `Detail`.
+    """
 
     title: str
     blocks: tuple[Block, ...] = attrs.field(converter=_as_blocks)
     bulky: bool = False
     page_only: bool = False
+    brief: bool = False
+
+    def shown(self, *, details: bool = True) -> list[Block]:
+        """Its blocks, with each `Detail` unwrapped or left out."""
+        kept = (block for block in self.blocks if details or not isinstance(block, Detail))
+        return [block.block if isinstance(block, Detail) else block for block in kept]
 
 
 @attrs.frozen

@@ -25,17 +25,24 @@ _GAP = "  "
 _WIDEST_CELL = 44
 
 
-def as_text(outline: Outline) -> str:
+def as_text(outline: Outline, *, verbose: bool = True) -> str:
     """The evidence, then the answer, then the warnings. Pictures are left out."""
     sections = [*outline.evidence, *sorted(outline.answer, key=lambda section: not section.bulky)]
+    if shortened := not verbose and any(section.brief for section in sections):
+        sections = [section for section in sections if section.brief]
     if outline.warnings:
         sections.append(Section("Warnings", [Bullets(outline.warnings)]))
     parts = [_underlined(outline.title, "="), _wrapped(outline.summary)]
     if outline.note:
         parts.insert(1, _wrapped(outline.note))
     for section in sections:
-        if not section.page_only and (blocks := [*filter(None, map(block_lines, section.blocks))]):
+        blocks = [*filter(None, map(block_lines, section.shown(details=not shortened)))]
+        if blocks and shortened:
+            parts += [[*_underlined(section.title, "-"), *blocks[0]], *blocks[1:]]
+        elif blocks and not section.page_only:
             parts += [["", *_underlined(section.title, "-")], *blocks]
+    if shortened:
+        parts.append(["For the evidence, add --verbose; for a report with plots, --out FOLDER."])
     return "\n\n".join("\n".join(line.rstrip() for line in part) for part in parts) + "\n"
 
 

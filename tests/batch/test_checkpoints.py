@@ -85,7 +85,7 @@ def test_every_option_is_part_of_the_key(run, gauges):
         "nsim": 21,
         "rng": 2,
     }
-    assert set(changes) == {field.alias for field in attrs.fields(SiteSettings)}
+    assert {*changes, "supplements"} == {field.alias for field in attrs.fields(SiteSettings)}
     changes |= {"columns": ["volume", "peak"], "options": {"missing": ["-1"]}}
     one = gauges[gauges.site == "a"]
     run(one)

@@ -40,7 +40,7 @@ def analyse_sites(
     Each finished gauge is saved in the folder `checkpoint`, and is used again only for the same
     events, options, seed and code. Without `rng`, runs that share the folder share a seed.
     """
-    chosen, reading = SiteSettings(**settings), as_input_options(options)
+    chosen, reading = SiteSettings.of(**settings), as_input_options(options)
     return analyse_gauges(
         walk_gauges(source, columns, reading),
         chosen,

@@ -46,6 +46,7 @@ class SiteAnalysis:
     weight: Weight
     warnings: tuple[str, ...]
     options: dict[str, Any]
+    supplements: dict[str, Any] = attrs.field(factory=dict)
 
     @property
     def model(self) -> Joint:
@@ -93,6 +94,8 @@ class SiteAnalysis:
             "events": self.loaded.with_units(),
             "years_left_out": frame([attrs.asdict(item) for item in self.loaded.excluded]),
         }
+        for result in self.supplements.values():
+            found |= result.tables()
         return {name: table for name, table in found.items() if len(table)}
 
     def to_dict(self) -> dict[str, Any]:
@@ -138,6 +141,8 @@ class SiteAnalysis:
             "event_rule": self.loaded.rule,
             "threshold": self.fit.sample.threshold,
             "years_left_out": [attrs.asdict(item) for item in self.loaded.excluded],
+            "family_weights": self.fit.weights,
+            **{name: result.to_dict() for name, result in self.supplements.items()},
             "warnings": self.warnings,
             "options": self.options,
             "checksums": self.checksums,

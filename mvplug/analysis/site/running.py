@@ -15,6 +15,7 @@ from mvplug._base.text import kind_label
 from mvplug.analysis.json_data import plain
 from mvplug.analysis.plausibility import impossible_volumes, low_values
 from mvplug.analysis.site.result import DesignRow, SiteAnalysis
+from mvplug.analysis.site.supplements import SUPPLEMENTS, take_options
 from mvplug.copulas.gof import independence_test
 from mvplug.copulas.selection import candidate_families
 from mvplug.events.gauge_events import GaugeEvents
@@ -97,6 +98,13 @@ class SiteSettings:
     level: float = attrs.field(default=0.9, converter=plain_number)
     nsim: int = attrs.field(default=1000, converter=_count)
     seed: int = attrs.field(default=None, converter=_seed, alias="rng")
+    supplements: Mapping[str, Any] = attrs.field(factory=lambda: take_options({}))
+
+    @classmethod
+    def of(cls, **keywords: Any) -> "SiteSettings":
+        """From the keywords of `analyse_site`, some of which belong to its supplements."""
+        supplements = take_options(keywords)
+        return cls(supplements=supplements, **keywords)
 
     def __attrs_post_init__(self) -> None:
         check_number(self.level, "The confidence level", above=0, below=1)
@@ -117,7 +125,10 @@ class SiteSettings:
     def to_dict(self) -> dict[str, Any]:
         """As JSON data."""
         weight = {"weight": self.weight.name, "weight_options": self.weight.options}
-        return plain(attrs.asdict(self, recurse=False) | weight)
+        own = attrs.asdict(self, recurse=False) | weight
+        for options in own.pop("supplements").values():
+            own |= attrs.asdict(options, recurse=False)
+        return plain(own)
 
 
 def analyse_site(
@@ -136,7 +147,7 @@ def analyse_site(
     `interarrival` as in `fit_joint`; and `tests` and `intervals`, which False switches off.
     Warnings are kept in the result, not issued.
     """
-    chosen, reading = SiteSettings(**settings), as_input_options(options)
+    chosen, reading = SiteSettings.of(**settings), as_input_options(options)
     with collect_warnings() as messages:
         loaded = load_events(source, columns, reading)
     if len(loaded.sites) > 1:
@@ -219,7 +230,7 @@ def analyse_loaded(
         **settings.to_dict(),
         "input": plain(reading.to_dict()),
     }
-    return SiteAnalysis(
+    analysis = SiteAnalysis(
         site,
         fit,
         rows,
@@ -233,6 +244,18 @@ def analyse_loaded(
         notes,
         options,
     )
+    return _with_supplements(analysis, settings)
+
+
+def _with_supplements(analysis: SiteAnalysis, settings: SiteSettings) -> SiteAnalysis:
+    """Each supplement sees the results of those before it."""
+    for name, supplement in SUPPLEMENTS.items():
+        with collect_warnings() as messages:
+            result = supplement.analyse(analysis, settings.supplements[name])
+        found = analysis.supplements | ({} if result is None else {name: result})
+        notes = tuple(dict.fromkeys((*analysis.warnings, *messages)))
+        analysis = attrs.evolve(analysis, supplements=found, warnings=notes)
+    return analysis
 
 
 def _check_length(loaded: GaugeEvents) -> None:
@@ -265,8 +288,8 @@ def _design(
     event, interval, alternatives = fit.model.design_event(period, **search), None, None
     if replicates is not None:
         try:
-            interval = replicates.design_interval(
-                period, level=settings.level, workers=workers, **search
+            interval = replicates._around(
+                event, settings.weight, settings.bounds, settings.level, workers
             )
         except FitError as error:
             warn(f"The {period:g}-year {kind_label(kind)} event has no interval. {error}")

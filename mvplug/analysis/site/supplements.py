@@ -1,0 +1,35 @@
+"""The optional parts of a site's analysis, each of which works on the finished steady one."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol
+
+import attrs
+
+
+class Result(Protocol):
+    """What a supplement finds. Its JSON stands under the supplement's name."""
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def tables(self) -> dict[str, Any]: ...
+
+
+class Supplement(NamedTuple):
+    """An attrs class of keywords, and `analyse(analysis, options)`, which may give None."""
+
+    options: type
+    analyse: Callable[[Any, Any], Result | None]
+
+
+SUPPLEMENTS: dict[str, Supplement] = {}
+
+
+def take_options(keywords: dict[str, Any]) -> Mapping[str, Any]:
+    """Each supplement's options, made from its keywords, which are removed from the dict."""
+    found = {}
+    for name, supplement in SUPPLEMENTS.items():
+        own = [field.alias for field in attrs.fields(supplement.options)]
+        found[name] = supplement.options(
+            **{key: keywords.pop(key) for key in own if key in keywords}
+        )
+    return found

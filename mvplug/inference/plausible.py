@@ -1,0 +1,94 @@
+"""How far to believe each candidate family; docs/uncertainty.md has the study behind the numbers.
+
+A short record cannot tell the usual families apart, and they differ most beyond it. So each gets
+a weight exp(-ΔAIC / 4), which is flatter than Akaike's exp(-ΔAIC / 2). Copulas with upper tail
+dependence count twice: to miss it makes joint floods too small, and the ranks say little about it.
+"""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import attrs
+import numpy as np
+
+from mvplug._base.arrays import Array
+from mvplug.copulas.base import Copula
+from mvplug.copulas.fitting import CopulaFit
+from mvplug.copulas.selection import CopulaSelection
+from mvplug.margins.choice import MarginSelection
+from mvplug.margins.estimation import MarginFit
+
+T = TypeVar("T")
+
+_MARGIN_SCALE = 4.0
+_COPULA_SCALE = 4.0
+_TAIL_PRIOR = 2.0
+_TAIL_DEPENDENT = 0.1  # the least coefficient that counts
+_ACCEPTABLE = 4.0  # in AIC, as in the rankings
+_NEGLIGIBLE = 0.02
+
+
+@attrs.frozen(eq=False, repr=False)
+class LeaningSelection(CopulaSelection):
+    """A ranking whose first copula was put there for its upper tail dependence."""
+
+    @property
+    def reason(self) -> str:
+        lowest = self.ranking[1].fit
+        return (
+            "It has upper tail dependence, which a short record cannot rule out and which is the "
+            f"safer to assume. {lowest.model._label} has an AIC lower by "
+            f"{self.best.aic - lowest.aic:.1f}, and less than {_ACCEPTABLE:g} is weak evidence."
+        )
+
+
+def leaning(selection: CopulaSelection) -> CopulaSelection:
+    """The ranking with its best tail-dependent copula first, if that fits about as well."""
+    limit = selection.best.aic + _ACCEPTABLE
+    close = (row for row in selection.ranking if row.fit.aic <= limit)
+    chosen = next((row for row in close if has_upper_tail(row.fit.model)), selection.ranking[0])
+    if chosen is selection.ranking[0]:
+        return selection
+    ranking = (chosen, *(row for row in selection.ranking if row is not chosen))
+    return LeaningSelection(ranking, selection.skipped, selection.criterion)
+
+
+def has_upper_tail(copula: Copula) -> bool:
+    """Do large values of the variables still come together in the limit, on average over pairs?"""
+    upper = np.asarray(copula.tail_dependence().upper)
+    pairs = upper[np.triu_indices(copula.dim, 1)] if upper.ndim else upper
+    return bool(pairs.mean() > _TAIL_DEPENDENT)
+
+
+def margin_weights(selection: MarginSelection) -> list[tuple[MarginFit, float]]:
+    """The chosen fit and the others that are sound beyond the record, with weights of sum 1."""
+    sound = ("chosen", "acceptable", "poorer")
+    fits = [row.fit for row in selection.candidates if row.fit and row.status in sound]
+    if shares := getattr(selection, "shares", None):
+        return list(zip(fits, shares, strict=False))
+    return _weighted(fits, np.array([fit.aic for fit in fits]) / _MARGIN_SCALE)
+
+
+def copula_weights(selection: CopulaSelection) -> list[tuple[CopulaFit, float]]:
+    """The chosen fit and the others that matter, with weights of sum 1."""
+    fits = [row.fit for row in selection.ranking]
+    penalties = np.array([fit.aic for fit in fits]) / _COPULA_SCALE
+    if len(fits) > 1:
+        matters = penalties < penalties.min() - np.log(_NEGLIGIBLE / _TAIL_PRIOR)
+        tails = [near and has_upper_tail(f.model) for f, near in zip(fits, matters, strict=True)]
+        penalties -= np.log(_TAIL_PRIOR) * np.array(tails)
+    return _weighted(fits, penalties)
+
+
+def allocate(weights: Sequence[float], total: int) -> Array:
+    """Whole numbers of replicates, in proportion to the weights."""
+    return np.diff(np.round(np.cumsum([0, *weights]) / sum(weights) * total)).astype(int)
+
+
+def _weighted(fits: list[T], penalties: Array) -> list[tuple[T, float]]:
+    """Weights exp(-penalty), without the negligible ones; the first fit is always kept."""
+    if len(fits) == 1 or not np.isfinite(penalties[0]):
+        return [(fits[0], 1.0)]
+    weights = np.exp(penalties.min() - penalties)
+    kept = (weights >= _NEGLIGIBLE * weights.sum()) | (np.arange(len(fits)) == 0)
+    return [(fits[j], float(weights[j] / weights[kept].sum())) for j in np.flatnonzero(kept)]
