@@ -49,6 +49,7 @@ from .registry.criteria import Weight as Weight
 from .registry.hooks import hookimpl as hookimpl
 from .registry.registering import register as register
 from .report.writing import write_report as write_report
+from .samples.low_outliers import low_outlier_test as low_outlier_test
 from .samples.sample import Sample as Sample
 from .samples.statistics import lcomoments as lcomoments
 from .samples.statistics import ranks as ranks

@@ -10,7 +10,7 @@ from mvplug._base.arrays import Array, frame
 from mvplug._core.ranking import count_below
 from mvplug._core.solvers import solve
 from mvplug.joint.curves import Layer
-from mvplug.joint.kinds import critical_level, kind_named, quadrant
+from mvplug.joint.kinds import KINDS, critical_level, kind_for, quadrant
 from mvplug.joint.law import Joint
 from mvplug.numerics.probability import Probability
 
@@ -60,7 +60,7 @@ def curve_band(
     """Measure each member's layer from the estimate's points, along one `direction` (dim,)."""
     parts = []
     for stack in stacks:
-        levels = critical_level(stack, layer.return_period, kind_named(layer.kind))
+        levels = critical_level(stack, layer.return_period, kind_for(stack, layer.kind))
         for rows in np.array_split(np.arange(len(levels.u)), -(-len(levels.u) // _MEMBERS_A_CHUNK)):
             parts.append(_shifts(layer, stack.stack_members(rows), levels[rows], direction))
     shifts = np.concatenate(parts)
@@ -88,6 +88,6 @@ def _shifts(layer: Layer, stack: Joint, levels: Probability, direction: Array) -
         values = layer.points[columns] + np.sinh(z[rows, columns, None]) * direction
         found = quadrant(part.copula, part._probabilities(values.T[..., None]), above)
         gaps[rows, columns] = (found.logit - wanted[rows])[:, 0]
-        return np.arcsinh(-gaps if above else gaps)
+        return np.arcsinh(-gaps if KINDS[layer.kind].survival else gaps)
 
     return np.sinh(solve(residual, -20.0, 20.0, start, xtol=1e-5, ftol=1e-5))

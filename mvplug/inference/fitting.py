@@ -20,6 +20,7 @@ from mvplug.inference.replicates import DEFAULT_NSIM, Intervals, Replicates
 from mvplug.joint.law import Joint
 from mvplug.margins.choice import MarginSelection, choose_margin
 from mvplug.margins.selection import with_tests
+from mvplug.samples.direction import mask_of
 from mvplug.samples.sample import Sample, as_sample
 
 LEAST_ROWS = 10
@@ -56,9 +57,13 @@ class JointFit(Intervals):
         its weight. The error of the rate of events is included.
         """
         margins = {name: margin_weights(selection) for name, selection in self.margins.items()}
-        copulas = copula_weights(self.copula) if self.copula else []
+        copulas = copula_weights(self.copula, self._lower) if self.copula else []
         nsim = check_count(nsim, "nsim", 20)
         return inverted_bootstrap(self.model, self.sample, margins, copulas, nsim, rng, workers)
+
+    @property
+    def _lower(self) -> int:
+        return mask_of(self.model.names, self.model.lower)
 
     @property
     def weights(self) -> dict[str, dict[str, float]]:
@@ -68,7 +73,9 @@ class JointFit(Intervals):
             for name, selection in self.margins.items()
         }
         if self.copula:
-            found["copula"] = {fit.model._label: w for fit, w in copula_weights(self.copula)}
+            found["copula"] = {
+                fit.model._label: w for fit, w in copula_weights(self.copula, self._lower)
+            }
         return found
 
     def alternatives(
@@ -156,7 +163,7 @@ def fit_joint(
         selection = select_for_values(
             values, copula, copula_method, "aic", nsim, stream, workers, held.get("copula")
         )
-        selection = leaning(selection)
+        selection = leaning(selection, mask_of(sample.names, sample.lower))
         dependence = selection.model
     chosen = {}
     for name, choice in per_column(margins, sample.names).items():
@@ -168,6 +175,7 @@ def fit_joint(
         interarrival=sample.interarrival,
         units=sample.units,
         partners=sample.partners,
+        lower=sample.lower,
     )
     return JointFit(model, chosen, selection, sample)
 

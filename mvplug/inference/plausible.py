@@ -12,11 +12,12 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug.copulas.base import Copula
+from mvplug.copulas.base import Copula, reflect
 from mvplug.copulas.fitting import CopulaFit
 from mvplug.copulas.selection import CopulaSelection
 from mvplug.margins.choice import MarginSelection
 from mvplug.margins.estimation import MarginFit
+from mvplug.numerics.probability import Quadrant
 
 T = TypeVar("T")
 
@@ -42,20 +43,25 @@ class LeaningSelection(CopulaSelection):
         )
 
 
-def leaning(selection: CopulaSelection) -> CopulaSelection:
+def leaning(selection: CopulaSelection, lower: Quadrant = 0) -> CopulaSelection:
     """The ranking with its best tail-dependent copula first, if that fits about as well."""
     limit = selection.best.aic + _ACCEPTABLE
     close = (row for row in selection.ranking if row.fit.aic <= limit)
-    chosen = next((row for row in close if has_upper_tail(row.fit.model)), selection.ranking[0])
+    chosen = next(
+        (row for row in close if has_upper_tail(row.fit.model, lower)), selection.ranking[0]
+    )
     if chosen is selection.ranking[0]:
         return selection
     ranking = (chosen, *(row for row in selection.ranking if row is not chosen))
     return LeaningSelection(ranking, selection.skipped, selection.criterion)
 
 
-def has_upper_tail(copula: Copula) -> bool:
-    """Do large values of the variables still come together in the limit, on average over pairs?"""
-    upper = np.asarray(copula.tail_dependence().upper)
+def has_upper_tail(copula: Copula, lower: Quadrant = 0) -> bool:
+    """Do large values of the variables still come together in the limit, on average over pairs?
+
+    `lower` has a bit for each variable in which smaller is worse, and whose tails so change places.
+    """
+    upper = np.asarray(reflect(copula, lower).tail_dependence().upper)
     pairs = upper[np.triu_indices(copula.dim, 1)] if upper.ndim else upper
     return bool(pairs.mean() > _TAIL_DEPENDENT)
 
@@ -69,13 +75,17 @@ def margin_weights(selection: MarginSelection) -> list[tuple[MarginFit, float]]:
     return _weighted(fits, np.array([fit.aic for fit in fits]) / _MARGIN_SCALE)
 
 
-def copula_weights(selection: CopulaSelection) -> list[tuple[CopulaFit, float]]:
+def copula_weights(
+    selection: CopulaSelection, lower: Quadrant = 0
+) -> list[tuple[CopulaFit, float]]:
     """The chosen fit and the others that matter, with weights of sum 1."""
     fits = [row.fit for row in selection.ranking]
     penalties = np.array([fit.aic for fit in fits]) / _COPULA_SCALE
     if len(fits) > 1:
         matters = penalties < penalties.min() - np.log(_NEGLIGIBLE / _TAIL_PRIOR)
-        tails = [near and has_upper_tail(f.model) for f, near in zip(fits, matters, strict=True)]
+        tails = [
+            near and has_upper_tail(f.model, lower) for f, near in zip(fits, matters, strict=True)
+        ]
         penalties -= np.log(_TAIL_PRIOR) * np.array(tails)
     return _weighted(fits, penalties)
 

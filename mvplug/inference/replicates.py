@@ -163,6 +163,7 @@ class Replicates:
         direction = np.where(
             spread.high > spread.low, spread.high - spread.low, 0.1 * np.ptp(layer.points, axis=0)
         )
+        direction = np.where(np.isin(self.estimate.names, self.estimate.lower), -1, 1) * direction
         return curve_band(layer, self.stacks, direction, level, simultaneous, self.nsim)
 
     def _checked_level(self, level: float, count: int) -> float:

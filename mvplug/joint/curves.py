@@ -116,7 +116,7 @@ class Layer(Curve):
         """
         found = kinds.quadrant(self.joint.copula, self.joint._point(x), self._rays.above).logit
         excess = (found - Probability.from_depth(self._rays.depths[0]).logit) * (
-            -1 if self._rays.above else 1
+            -1 if kinds.KINDS[self.kind].survival else 1
         )
         places = np.select([excess > rtol, excess < -rtol], ["beyond", "below"], "on")
         return places if places.ndim else str(places)

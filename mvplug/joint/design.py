@@ -93,7 +93,7 @@ def design_event(
     with np.errstate(over="ignore"):
         value = float(np.exp(score)) if function.logarithmic else score
     point = _within(rays.events(visited.depths[..., column, None])[0, 0], joint, bounds)
-    error = kinds.level_stderr(joint, years, kinds.kind_named(kind))
+    error = kinds.level_stderr(joint, years, kinds.kind_for(joint, kind))
     level = float(np.exp(-rays.depths[0]))
     return DesignEvent(
         point, level, kind, years, function.name, value, tied, at_end, error, joint.names
@@ -143,7 +143,7 @@ def design_points(
 
 
 def _layer(joint: "Joint", return_period: float, name: str) -> Rays:
-    kind = kinds.kind_named(name)
+    kind = kinds.kind_for(joint, name)
     return Rays(
         joint, kinds.critical_level(joint, return_period, kind).depth, kind.above(joint.dim)
     )

@@ -15,6 +15,7 @@ from mvplug.copulas.base import Copula, reflect
 from mvplug.copulas.derived import bounded_probability
 from mvplug.copulas.protocol import CopulaProtocol
 from mvplug.numerics.probability import Probability, Quadrant
+from mvplug.samples.direction import mask_of
 
 if TYPE_CHECKING:
     from mvplug.joint.law import Joint
@@ -32,9 +33,10 @@ class Kind:
     survival: bool
     ranks_layers: bool  # does it count every event beyond the layer, not one quadrant?
     meaning: str
+    lower: int = 0  # a bit for each variable in which smaller is worse, and so changes sides
 
     def above(self, dim: int) -> int:
-        return (1 << dim) - 1 if self.survival else 0
+        return ((1 << dim) - 1 if self.survival else 0) ^ self.lower
 
     @property
     def needs_leader(self) -> bool:
@@ -58,6 +60,11 @@ KINDS = {
 def kind_named(name: Any) -> Kind:
     """The kind of return period with this name."""
     return KINDS[check_choice(name, KINDS, "kind of return period")]
+
+
+def kind_for(joint: "Joint", name: Any) -> Kind:
+    """The same, facing the side of each of this law's variables that is dangerous."""
+    return attrs.evolve(kind_named(name), lower=mask_of(joint.names, joint.lower))
 
 
 def partner_caution(partners: Sequence[str], lacking: str, outcome: str) -> str:

@@ -47,7 +47,8 @@ class Joint:
 
     `margins` maps each variable's name to a margin or a frozen SciPy distribution. Points `x` are
     arrays (..., dim) in that order, or mappings or DataFrames with those names. `partners`
-    names the variables that were read only at another's events, as in a paired sample.
+    names the variables that were read only at another's events, as in a paired sample. `lower`
+    names those for which smaller is worse: return periods count the events that fall below them.
     """
 
     copula: Copula
@@ -55,6 +56,7 @@ class Joint:
     interarrival: float = attrs.field(default=1.0, kw_only=True, converter=_interarrival)
     units: dict[str, str] = attrs.field(default=None, kw_only=True, converter=_units)
     partners: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=_names, repr=False)
+    lower: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=_names, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.copula, Copula):
@@ -66,7 +68,7 @@ class Joint:
                 f"The copula has {self.copula.dim} variables and there are {len(self.margins)} "
                 "margins. Give one margin for each, or set the copula's dim."
             )
-        for name in (*self.units, *self.partners):
+        for name in (*self.units, *self.partners, *self.lower):
             self._index(name)
 
     def __eq__(self, other: object) -> bool:
@@ -77,7 +79,8 @@ class Joint:
         return hash((self.copula, self.names, self.interarrival))
 
     def _key(self) -> tuple[Any, ...]:
-        return self.copula, list(self.margins.items()), self.interarrival, self.units, self.partners
+        sampling = (self.interarrival, self.partners, self.lower)
+        return self.copula, list(self.margins.items()), self.units, sampling
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -227,11 +230,12 @@ class Joint:
     def _margin_quantiles(self, return_period: Any) -> Array:
         """The values that the sampled events exceed once in T years, partners included."""
         chance = kinds.chance_per_event(return_period, self.interarrival)
-        return np.stack([margin._isf(chance) for margin in self.margins.values()], axis=-1)
+        sides = [m._ppf if name in self.lower else m._isf for name, m in self.margins.items()]
+        return np.stack([quantile(chance) for quantile in sides], axis=-1)
 
     def _kind(self, name: str) -> kinds.Kind:
         """The kind of return period, with a warning if the way of sampling cannot give it."""
-        kind = kinds.kind_named(name)
+        kind = kinds.kind_for(self, name)
         if self.partners and not kind.needs_leader:
             outcome = "this one counts the sampled events alone, and the true one is shorter"
             warn(kinds.partner_caution(self.partners, f"{kind_label(name)} return period", outcome))

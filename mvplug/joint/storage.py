@@ -62,6 +62,7 @@ def _to_record(model: Any) -> dict[str, Any]:
         ]
         parts = {"variables": variables, "copula": named.to_record(model.copula)}
         parts |= {"partners": list(model.partners)} if model.partners else {}
+        parts |= {"lower": list(model.lower)} if model.lower else {}
         return {"type": "joint", "interarrival": model.interarrival, **parts}
     if isinstance(model, Copula):
         return {"type": "copula", **named.to_record(model)}
@@ -86,6 +87,7 @@ def _from_record(record: dict[str, Any]) -> Any:
                 interarrival=record["interarrival"],
                 units={v["name"]: v["unit"] for v in variables if v["unit"] is not None},
                 partners=record.get("partners", ()),
+                lower=record.get("lower", ()),
             )
         case "copula":
             return named.from_record(record)
