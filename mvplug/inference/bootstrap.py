@@ -118,7 +118,8 @@ def inverted_bootstrap(
         task = partial(_simulate, joint, fit, ranks)
         size = widened(max(1, _VALUES_A_CHUNK // sample.n), count)
         chunks = run_chunks(task, count, size, rng=stream, workers=workers, label="Bootstrap")
-        return _Batch(fit.model if fit else joint.copula, *joined(chunks, count), share)
+        u, refits, ok = joined(chunks, count)
+        return _Batch(fit.model if fit else joint.copula, u, refits, ok, share)
 
     # The chosen copula gets all nsim replicates, for the sake of its parameters' intervals.
     shares = allocate([weight for _, weight in copulas] or [1], nsim)

@@ -17,8 +17,9 @@ from mvplug.inference.alternatives import Alternatives, design_across
 from mvplug.inference.bootstrap import inverted_bootstrap
 from mvplug.inference.plausible import copula_weights, leaning, margin_weights
 from mvplug.inference.replicates import DEFAULT_NSIM, Intervals, Replicates
+from mvplug.inference.thresholds import choose_for
 from mvplug.joint.law import Joint
-from mvplug.margins.choice import MarginSelection, choose_margin
+from mvplug.margins.choice import MarginSelection
 from mvplug.margins.selection import with_tests
 from mvplug.samples.direction import mask_of
 from mvplug.samples.sample import Sample, as_sample
@@ -163,11 +164,11 @@ def fit_joint(
         selection = select_for_values(
             values, copula, copula_method, "aic", nsim, stream, workers, held.get("copula")
         )
-        selection = leaning(selection, mask_of(sample.names, sample.lower))
+        selection = leaning(selection, mask_of(sample.names, getattr(sample, "lower", ())))
         dependence = selection.model
     chosen = {}
     for name, choice in per_column(margins, sample.names).items():
-        untested = choose_margin(sample[name], choice, margin_method, held.get(name))
+        untested = choose_for(sample, name, choice, margin_method, held.get(name))
         chosen[name] = with_tests(untested, sample[name], nsim, stream, workers)
     model = Joint(
         dependence,
@@ -175,7 +176,7 @@ def fit_joint(
         interarrival=sample.interarrival,
         units=sample.units,
         partners=sample.partners,
-        lower=sample.lower,
+        lower=getattr(sample, "lower", ()),
     )
     return JointFit(model, chosen, selection, sample)
 

@@ -126,7 +126,8 @@ class SiteSettings:
         """As JSON data."""
         weight = {"weight": self.weight.name, "weight_options": self.weight.options}
         own = attrs.asdict(self, recurse=False) | weight
-        for options in own.pop("supplements").values():
+        del own["supplements"]
+        for options in self.supplements.values():
             own |= attrs.asdict(options, recurse=False)
         return plain(own)
 
