@@ -66,7 +66,7 @@ class RegionalReplicates:
             interarrival=estimate.interarrival,
             units=estimate.units,
         )
-        return attrs.evolve(self.growth, estimate=estimate, stack=stack)
+        return attrs.evolve(self.growth, estimate=estimate, stacks=stack)
 
     def _indices(self, site: Any) -> Array:
         """Plausible index floods (B, d)."""
