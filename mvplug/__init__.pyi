@@ -9,6 +9,7 @@ from ._base.errors import PluginError as PluginError
 from .analysis.batch.running import analyse_sites as analyse_sites
 from .analysis.region.running import analyse_region as analyse_region
 from .analysis.site.running import analyse_site as analyse_site
+from .changing.life import DesignLife as DesignLife
 from .copulas.archimedean import Archimedean as Archimedean
 from .copulas.base import Copula as Copula
 from .copulas.compiled import Kernels as Kernels
@@ -35,8 +36,10 @@ from .margins.named import margin as margin
 from .margins.selection import select_margin as select_margin
 from .numerics.probability import Probability as Probability
 from .reading.flows import read_flows as read_flows
+from .reading.input_file import InputFile as InputFile
 from .reading.made_up import example_attributes as example_attributes
 from .reading.made_up import example_flows as example_flows
+from .reading.stations import Station as Station
 from .reading.tables import read_table as read_table
 from .regional.region import Region as Region
 from .registry.catalogue import estimator as estimator
@@ -47,9 +50,11 @@ from .registry.criteria import Estimator as Estimator
 from .registry.criteria import Norm as Norm
 from .registry.criteria import Weight as Weight
 from .registry.hooks import hookimpl as hookimpl
+from .registry.readers import Reader as Reader
 from .registry.registering import register as register
 from .report.writing import write_report as write_report
 from .samples.low_outliers import low_outlier_test as low_outlier_test
+from .samples.observations import Observations as Observations
 from .samples.sample import Sample as Sample
 from .samples.statistics import lcomoments as lcomoments
 from .samples.statistics import ranks as ranks

@@ -1,6 +1,7 @@
 """How a design event moves across other acceptable models."""
 
 from collections.abc import Iterable, Mapping
+from itertools import groupby
 from typing import Any
 
 import attrs
@@ -9,8 +10,11 @@ import numpy as np
 from mvplug._base.arrays import Array, frame
 from mvplug._base.errors import InputError, collect_warnings
 from mvplug.copulas.base import Copula
+from mvplug.joint.curve_tables import most_likely_events
+from mvplug.joint.design import DesignEvent
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
+from mvplug.registry import catalogue
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -54,10 +58,14 @@ def design_across(
     margins: Mapping[str, Iterable[Margin]],
     copulas: Iterable[Copula],
     return_period: float,
+    first: DesignEvent | None = None,
     **options: Any,
 ) -> Alternatives:
-    """The design event under each of these other parts; `options` go to `design_event`."""
-    first = joint.design_event(return_period, **options)
+    """The design event under each of these other parts; `options` go to `design_event`.
+
+    `first` is the event of `joint` itself, if that is known already.
+    """
+    first = first or joint.design_event(return_period, **options)
     models = [
         (name, other.name, attrs.evolve(joint, margins={**joint.margins, name: other}))
         for name, others in margins.items()
@@ -65,7 +73,11 @@ def design_across(
     ]
     models += [("copula", other._label, attrs.evolve(joint, copula=other)) for other in copulas]
     rows = [("nothing", "as chosen", first.point, "")]
-    for changed, family, model in models:
+    quick = _most_likely([model for *_, model in models], first, options)
+    for (changed, family, model), point in zip(models, quick, strict=True):
+        if np.isfinite(point).all():
+            rows.append((changed, family, point, ""))
+            continue
         try:
             with collect_warnings():
                 event = model.design_event(return_period, **options)
@@ -77,3 +89,17 @@ def design_across(
     changed_parts, families, points, remarks = zip(*rows, strict=True)
     facts = (first.kind, first.return_period, joint.names)
     return Alternatives(np.array(points), changed_parts, families, remarks, *facts)
+
+
+def _most_likely(laws: list[Joint], first: DesignEvent, options: Mapping[str, Any]) -> Array:
+    """The laws' events, with each copula's curve traced once; NaN where a full search is needed."""
+    found = np.full((len(laws), len(first.names)), np.nan)
+    weight = catalogue.weight(options.get("weight", "most-likely"))
+    plain = (weight.provider, weight.name) == (catalogue.BUILT_IN, "most-likely")
+    if plain and len(first.names) == 2 and not (options.get("bounds") or first.tied):
+        for _, group in groupby(range(len(laws)), lambda j: id(laws[j].copula)):
+            rows = list(group)
+            found[rows] = most_likely_events(
+                [laws[j] for j in rows], first.return_period, first.kind
+            )
+    return found

@@ -18,6 +18,7 @@ from mvplug.inference.bootstrap import inverted_bootstrap
 from mvplug.inference.plausible import copula_weights, leaning, margin_weights
 from mvplug.inference.replicates import DEFAULT_NSIM, Intervals, Replicates
 from mvplug.inference.thresholds import choose_for
+from mvplug.joint.design import DesignEvent
 from mvplug.joint.law import Joint
 from mvplug.margins.choice import MarginSelection
 from mvplug.margins.selection import with_tests
@@ -88,14 +89,17 @@ class JointFit(Intervals):
         bounds: Mapping[str, Any] | None = None,
     ) -> Alternatives:
         """The design event under each other acceptable margin and copula, one change at a time."""
+        return self._across(return_period, None, kind=kind, weight=weight, bounds=bounds)
+
+    def _across(
+        self, return_period: float, first: DesignEvent | None, **options: Any
+    ) -> Alternatives:
         margins = {
             name: [fit.model for fit in s.acceptable[1:]] for name, s in self.margins.items()
         }
         others = self.copula.ranking[1:] if self.copula else ()
         copulas = [row.fit.model for row in others if row.acceptable]
-        return design_across(
-            self.model, margins, copulas, return_period, kind=kind, weight=weight, bounds=bounds
-        )
+        return design_across(self.model, margins, copulas, return_period, first, **options)
 
     def to_frame(self) -> Any:
         """A row for each parameter."""

@@ -13,9 +13,11 @@ from mvplug._base.chunks import report_progress, run_jobs, widened
 from mvplug._base.errors import InputError, warn
 from mvplug._base.text import kind_label
 from mvplug.joint import kinds
+from mvplug.joint.curve_tables import best_events, tabulate
 from mvplug.joint.rays import Rays
 from mvplug.joint.search import LOG_RATIO, Visited, depth_limits, explore
 from mvplug.registry import catalogue
+from mvplug.registry.catalogue import BUILT_IN
 from mvplug.registry.criteria import Weight
 
 if TYPE_CHECKING:
@@ -115,6 +117,11 @@ def design_points(
     )
     dim, jobs, places, count = stacks[0].dim, [], [], 0
     for stack in stacks:
+        if dim == 2 and function.provider == BUILT_IN and not bounds and stack.stack_size:
+            jobs.append(partial(_best_of_table, stack, return_period, kind, function.name))
+            places.append(count + np.arange(stack.stack_size))
+            count += stack.stack_size
+            continue
         rays = _layer(stack, return_period, kind)
         floors, caps, ok = depth_limits(rays, bounds)
         # A surface is slow to search, and progress shows between chunks.
@@ -150,13 +157,22 @@ def _layer(joint: "Joint", return_period: float, name: str) -> Rays:
 
 
 def _best(rays: Rays, weight: Weight, floors: Array, caps: Array) -> tuple[Array, int]:
-    """Each member's event, and how many lie where the search stops."""
+    """The design event of each member of a stack, and how many lie at an end of their layer."""
     visited = explore(rays, weight, floors, caps, thorough=False)
     columns = _most_central(visited, _highest(visited, weight))
     depths = visited.depths[:, np.arange(len(columns)), columns, None]
     exists = np.isfinite(visited.scores.max(axis=1, keepdims=True))
     at_end = exists & (np.ptp(np.log(depths), axis=0) > LOG_RATIO - 1)
     return np.where(exists, rays.events(depths)[:, 0], np.nan), int(at_end.sum())
+
+
+def _best_of_table(
+    stack: "Joint", return_period: float, kind: str, weight: str
+) -> tuple[Array, int]:
+    """The same as `_best`, much quicker, for a built-in weight on whole curves."""
+    table = tabulate(stack, return_period, kinds.kind_for(stack, kind), weight)
+    events, at_end = best_events(table, weight)
+    return events, int(at_end.sum())
 
 
 def _inner_peak(rays: Rays, visited: Visited) -> str:

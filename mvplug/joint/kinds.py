@@ -10,10 +10,12 @@ from mvplug._base.arrays import Array
 from mvplug._base.checks import as_numbers, check_choice
 from mvplug._base.errors import InputError, warn
 from mvplug._base.text import kind_label
+from mvplug._core.solvers import solve
 from mvplug.copulas import kendall, kendall_simulation
 from mvplug.copulas.base import Copula, reflect
 from mvplug.copulas.derived import bounded_probability
 from mvplug.copulas.protocol import CopulaProtocol
+from mvplug.numerics.interpolation import evaluate_smooth
 from mvplug.numerics.probability import Probability, Quadrant
 from mvplug.samples.direction import mask_of
 
@@ -121,7 +123,7 @@ def chance_of(copula: CopulaProtocol, point: Probability, kind: Kind) -> Array:
     value = quadrant(copula, point, above).map(np.array)
     inside = np.minimum(value.u, value.ubar) > 0
     if kind.ranks_layers and inside.any():
-        found = copula._at_each(inside)._kendall(value.pick(inside), above)
+        found = _kendall_of_each(copula._at_each(inside), value.pick(inside), above)
         chance = (found.u if kind.survival else found.ubar)[:, 0]
         if not copula.kendall_is_exact(above):
             if copula.stack_size is None:
@@ -144,20 +146,47 @@ def _check_simulated(copula: CopulaProtocol, levels: Array, chance: Array, kind:
         warn(f"{subject}, with a standard error of up to {error.max():.0%} here.")
 
 
-def _order(joint: "Joint", return_period: float, kind: Kind) -> Probability:
+def order_of(joint: "Joint", return_period: float, kind: Kind) -> Probability:
+    """The probability that one event lies on the side of the layer that its quadrant holds."""
     chance = chance_per_event(return_period, joint.interarrival)
     return Probability(chance) if kind.survival else Probability(chance).flipped
 
 
 def critical_level(joint: "Joint", return_period: float, kind: Kind) -> Probability:
     """The level of the critical layer: (B,) for a stack, (1,) for one model."""
-    level, above = _order(joint, return_period, kind), kind.above(joint.dim)
+    level, above = order_of(joint, return_period, kind), kind.above(joint.dim)
     if np.ndim(level.u):  # each member has its own rate of events
         level = level.map(np.ravel)
         level = _levels_of_orders(joint.copula, level, above) if kind.ranks_layers else level
     elif kind.ranks_layers:
         level = kendall.critical_levels(joint.copula, level, above)
     return level.map(lambda side: np.broadcast_to(side, joint.stack_size or 1))
+
+
+def levels_of(copula: CopulaProtocol, orders: Array, kind: Kind, above: Quadrant) -> Probability:
+    """The critical levels (B,) for the logits of each member's own order, to six digits."""
+    if not kind.ranks_layers:
+        return Probability.from_logit(orders)
+    wanted = orders[:, None]
+
+    def residual(z: Array) -> Array:
+        return copula._kendall(Probability.from_logit(z), above).logit - wanted
+
+    floor, start = np.minimum(2 * wanted, 0) - 100, wanted - 1 - 0.1 * np.abs(wanted)
+    return Probability.from_logit(solve(residual, floor, wanted, start, xtol=1e-6, ftol=1e-6)[:, 0])
+
+
+def _kendall_of_each(copula: CopulaProtocol, levels: Probability, above: Quadrant) -> Probability:
+    """K at levels (m, 1); for a large stack by interpolation, as each value takes a quadrature."""
+    if copula.stack_size is None or copula.dim > 2:
+        return copula._kendall(levels, above)
+
+    def logits(z: Array) -> Array:
+        members = copula.at_search_scale(z[:, :-1])
+        return members._kendall(Probability.from_logit(z[:, -1:]), above).logit
+
+    z = np.hstack([copula.to_search_scale(), levels.logit])
+    return Probability.from_logit(evaluate_smooth(logits, z, tolerance=1e-3))
 
 
 def _levels_of_orders(copula: CopulaProtocol, orders: Probability, above: Quadrant) -> Probability:
@@ -181,7 +210,7 @@ def level_stderr(joint: "Joint", return_period: float, kind: Kind) -> float:
         return 0.0
     return float(
         kendall_simulation.standard(joint.copula, above)
-        .ppf(_order(joint, return_period, kind).u)
+        .ppf(order_of(joint, return_period, kind).u)
         .stderr
     )
 

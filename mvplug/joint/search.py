@@ -1,7 +1,7 @@
 """The global search for the highest weight on a level set: a scan, then each peak refined."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,15 @@ from mvplug.copulas.levels import point_at
 from mvplug.joint.kinds import quadrant
 from mvplug.joint.rays import STRETCH, Rays, position
 from mvplug.numerics.newton import finite_or_lowest, maximise, maximise_from_grid
+from mvplug.numerics.probability import Probability
 from mvplug.registry.catalogue import BUILT_IN
 from mvplug.registry.criteria import Weight
 
+if TYPE_CHECKING:
+    from mvplug.joint.law import Joint
+
 LOG_RATIO = 16.0  # the search stops where one depth is 1e-7 of another
-_REACH = float(np.arcsinh(LOG_RATIO / STRETCH))
+REACH = float(np.arcsinh(LOG_RATIO / STRETCH))
 
 
 class _Effort(NamedTuple):
@@ -88,8 +92,11 @@ def explore(rays: Rays, weight: Weight, floors: Array, caps: Array, *, thorough:
 
 def _scores(rays: Rays, weight: Weight, depths: Array) -> Array:
     joint = rays.joint
-    if joint.stack_size is not None and weight.provider == BUILT_IN:
-        return finite_or_lowest(_built_in_scores(rays, weight.name, depths))
+    if joint.stack_size is not None and weight.provider == BUILT_IN and weight.logarithmic:
+        point = point_at(depths, rays.above)
+        own = copula_scores(joint.copula, point, weight.name)
+        with np.errstate(invalid="ignore"):
+            return finite_or_lowest(own + margin_scores(joint, point, weight.name))
     points = rays.events(depths)
     if weight.batched or joint.stack_size is None:
         return finite_or_lowest(weight(points, joint))
@@ -98,13 +105,17 @@ def _scores(rays: Rays, weight: Weight, depths: Array) -> Array:
     )
 
 
-def _built_in_scores(rays: Rays, name: str, depths: Array) -> Array:
-    """The built-in weights from the probabilities, which spares a trip through the margins."""
-    copula, point = rays.joint.copula, point_at(depths, rays.above)
-    if name == "component-wise-excess":
-        return copula._probability(point, copula._all)
-    total = copula._logpdf(point)
-    for j, margin in enumerate(rays.joint.margins.values()):
+def copula_scores(copula: Any, point: Probability, weight: str) -> Array:
+    """The copula's part of the logarithm of a built-in weight."""
+    if weight == "most-likely":
+        return copula._logpdf(point)
+    return np.log(copula._probability(point, copula._all))
+
+
+def margin_scores(joint: "Joint", point: Probability, weight: str) -> Any:
+    """The margins' part of it, from the probabilities and with no trip through their CDFs."""
+    total: Any = 0.0
+    for j, margin in enumerate(joint.margins.values()) if weight == "most-likely" else ():
         with np.errstate(invalid="ignore"):
             if tabled := getattr(margin, "tabled_log_density", None):
                 total = total + tabled(point[j].logit)
@@ -151,7 +162,7 @@ def _allowed_positions(rays: Rays, floors: Array, caps: Array) -> tuple[Array, A
         fixed[j] = np.where(crosses[j], limits[j], rays.depths[:, None] / 2)
         t[j] = np.where(crosses[j], position(rays.crossing(fixed)), t[j])
     low, high = np.maximum(t[0, :, 0], t[1, :, 1]), np.minimum(t[0, :, 1], t[1, :, 0])
-    return np.maximum(low, np.minimum(-_REACH, high)), np.minimum(high, np.maximum(_REACH, low))
+    return np.maximum(low, np.minimum(-REACH, high)), np.minimum(high, np.maximum(REACH, low))
 
 
 def _explore_surface(
@@ -161,7 +172,7 @@ def _explore_surface(
 
     dim, count, starts = rays.joint.dim, len(rays.depths), effort.peaks
     net = qmc.Halton(dim, scramble=False).random(effort.nodes * (dim - 2)).T[:, None]
-    depths = rays.toward(-STRETCH * np.sinh(_REACH * net), floors, caps)
+    depths = rays.toward(-STRETCH * np.sinh(REACH * net), floors, caps)
     scores = _scores(rays, weight, depths)
     rows = np.repeat(np.arange(count), starts)
     logs = np.log(depths[:, rows, _far_apart(np.log(depths), scores, starts).ravel()])

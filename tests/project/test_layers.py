@@ -9,9 +9,9 @@ from support import ROOT
 import mvplug as mv
 
 LAYERS = [
-    "cli", "report", "plot", "testing", "study", "analysis", "regional", "inference", "joint",
-    "events", "reading", "builtin", "copulas", "margins", "registry", "families", "samples",
-    "numerics", "_base", "_core",
+    "cli", "report", "plot", "testing", "study", "analysis", "regional", "inference",
+    "changing", "joint", "events", "reading", "builtin", "copulas", "margins", "registry",
+    "families", "samples", "numerics", "_base", "_core",
 ]  # fmt: skip
 SOURCES = sorted((ROOT / "mvplug").rglob("*.py"))
 

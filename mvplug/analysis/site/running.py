@@ -294,7 +294,7 @@ def _design(
             )
         except FitError as error:
             warn(f"The {period:g}-year {kind_label(kind)} event has no interval. {error}")
-        alternatives = fit.alternatives(period, **search)
+        alternatives = fit._across(period, event, **search)
     return DesignRow(event, interval, alternatives)
 
 
