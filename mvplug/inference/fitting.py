@@ -168,7 +168,7 @@ def fit_joint(
         selection = select_for_values(
             values, copula, copula_method, "aic", nsim, stream, workers, held.get("copula")
         )
-        selection = leaning(selection, mask_of(sample.names, getattr(sample, "lower", ())))
+        selection = leaning(selection, mask_of(sample.names, sample.lower))
         dependence = selection.model
     chosen = {}
     for name, choice in per_column(margins, sample.names).items():
@@ -180,7 +180,7 @@ def fit_joint(
         interarrival=sample.interarrival,
         units=sample.units,
         partners=sample.partners,
-        lower=getattr(sample, "lower", ()),
+        lower=sample.lower,
     )
     return JointFit(model, chosen, selection, sample)
 

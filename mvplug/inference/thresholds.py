@@ -35,7 +35,7 @@ class TailSelection(MarginSelection):
 def known_start(sample: Sample, name: str) -> float | None:
     """The value at which a variable's law starts, if the threshold tells: itself, or else 0."""
     values, level = sample[name].values[:, 0], sample.threshold
-    if level is None or name in sample.partners or name in getattr(sample, "lower", ()):
+    if level is None or name in sample.partners or name in sample.lower:
         return None
     if key(name) not in _EXCESSES and 0 <= values.min() - level < 0.5 * (np.median(values) - level):
         return level
