@@ -11,6 +11,10 @@ import attrs
 import numpy as np
 
 from mvplug._base.errors import FitError, warn
+from mvplug.builtin.margins.exponential import Exponential
+from mvplug.builtin.margins.gpa import GeneralizedPareto
+from mvplug.builtin.margins.pareto_tail import ParetoTail
+from mvplug.builtin.margins.weibull import Weibull
 from mvplug.margins.choice import Candidate, MarginSelection, choose_margin
 from mvplug.margins.estimation import MarginFit, fit_record, ordered
 from mvplug.margins.named import is_law, margin_family
@@ -21,7 +25,7 @@ LARGE_EVENTS_A_YEAR = 0.7
 _FEWEST_LARGE = 15
 _MOST_SHARE = 0.7  # with more than this in the tail, the Pareto law takes all the events
 _HEADROOM = 0.25  # of the largest excess: a bound nearer than this is not believed
-_STARTING_AT_LOC = ("gpa", "exponential", "weibull", "pareto-tail")
+_STARTING_AT_LOC = (GeneralizedPareto, Exponential, Weibull, ParetoTail)
 _EXCESSES = ("volume", "duration", "deficit")
 
 
@@ -53,7 +57,7 @@ def choose_for(sample: Sample, name: str, choice: Any, method: Any, fixed: Any) 
         with contextlib.suppress(FitError):  # as for a plugin's method; the usual choice follows
             return _by_large_events(record, start, method)
     if _starts_at_loc(choice):
-        share = {"share": tail_share(record)} if margin_family(choice).name == "pareto-tail" else {}
+        share = {"share": tail_share(record)} if margin_family(choice) is ParetoTail else {}
         with contextlib.suppress(FitError):
             return choose_margin(record, choice, method, {"loc": start, **share})
     selection = choose_margin(record, choice, method)
@@ -74,9 +78,7 @@ def tail_share(record: Sample) -> float:
 
 def _starts_at_loc(choice: Any) -> bool:
     named = isinstance(choice, type) or (isinstance(choice, str) and choice not in ("auto", "all"))
-    return named and margin_family(choice) in [
-        margin_family(f"mvplug:{n}") for n in _STARTING_AT_LOC
-    ]
+    return named and margin_family(choice) in _STARTING_AT_LOC
 
 
 def _by_large_events(record: Sample, start: float, method: Any) -> MarginSelection:
@@ -85,7 +87,7 @@ def _by_large_events(record: Sample, start: float, method: Any) -> MarginSelecti
     if share <= _MOST_SHARE:
         family, fixed = "pareto-tail", fixed | {"share": share}
         basis = f"the {round(share * record.n)} largest of the {record.n} events"
-    law = margin_family(f"mvplug:{family}")
+    law = ParetoTail if "share" in fixed else GeneralizedPareto
     fit = fit_record(record, law, method, fixed)
     reason = (
         f"{family}: it starts at {start:g}, and has a generalized Pareto tail fitted to {basis}."

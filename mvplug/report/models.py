@@ -40,7 +40,8 @@ def events_table(
             kind = say.kind_label(event["kind"]) + event.get("remarks", "")
             rows.append([say.years(period), kind, *say.estimates(event, names)])
         if own := [q for q in alone if q["return_period"] == period]:
-            cells = (say.estimate(q["value"], q["low"], q["high"]) for q in own)
+            known = {q["variable"]: say.estimate(q["value"], q["low"], q["high"]) for q in own}
+            cells = (known.get(name, say.MISSING) for name in names)  # a partner has none
             rows.append([say.years(period), ALONE, *cells])
     return _by_period(labels, rows)
 
@@ -101,7 +102,11 @@ def uncertainty(found: Mapping[str, Any] | None, events: Sequence[Mapping[str, A
     return Text(
         f"In brackets: {100 * found['level']:g}% confidence intervals, each for one value on its "
         f"own ({found['method']}; {found['failed']} of {found['nsim']} replicates failed{more}). "
-        "They take the chosen families as right."
+        + (
+            "They allow for the choice of families."
+            if found["method"].endswith("over families")
+            else "They take the chosen families as right."
+        )
     )
 
 
@@ -155,3 +160,19 @@ def copula_choice(
     yield Table(headers, cells, "<<" + ">" * (len(headers) - 3) + "<", marked=[0])
     if selection.skipped:
         yield Bullets([f"{family}: {reason}" for family, reason in selection.skipped.items()])
+
+
+def family_weights(weights: Mapping[str, Mapping[str, float]]) -> Iterator[Block]:
+    """The chosen family of each part, and the shares that its rivals have in the intervals."""
+    pairs = []
+    for part, shares in weights.items():
+        chosen, *rivals = shares
+        rivals.sort(key=lambda family: -shares[family])
+        listed = ", ".join(f"{family} {shares[family]:.0%}" for family in rivals)
+        pairs.append((part, f"{chosen} {shares[chosen]:.0%}; also {listed}" if rivals else chosen))
+    yield Facts(pairs)
+    if any(len(shares) > 1 for shares in weights.values()):
+        yield Text(
+            "The first family gives the design values; each has the stated share of the intervals.",
+            "note",
+        )

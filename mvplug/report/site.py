@@ -15,7 +15,8 @@ def site_outline(analysis: SiteAnalysis) -> Outline:
     """What there is to say about one gauge."""
     data = analysis.to_dict()
     answer = [
-        Section("Design events", [*_design_events(data), *pictures.answer(analysis)]),
+        Section("Design events", [*_design_events(data), *pictures.answer(analysis)], brief=True),
+        Section("The model", models.family_weights(data["family_weights"]), brief=True),
         Section("Under other acceptable models", _spread(data)),
     ]
     evidence = [
@@ -88,6 +89,23 @@ def _record(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
         yield Bullets([f"{item['year']}: {item['reason']}" for item in left_out])
     if largest := data["largest_event"]:
         yield from _largest(largest, data["variables"])
+    yield from _against_the_record(data["record_check"])
+
+
+def _against_the_record(events: list[Data]) -> Iterator[Block]:
+    def period(years: float | None) -> str:
+        return "infinite" if years is None else say.number(years, 2)
+
+    rows = [
+        [e["variable"], e["when"], say.number(e["value"]), period(e["return_period"])]
+        for e in events
+    ]
+    if rows:
+        yield Text(
+            f"The largest values in {events[0]['record_years']:.0f} years, each with the return "
+            "period that its fitted margin gives it."
+        )
+        yield Table(["Variable", "When", "Value", "Return period (years)"], rows, "<<>>", 2, 1)
 
 
 def _largest(largest: Data, names: list[str]) -> Iterator[Block]:

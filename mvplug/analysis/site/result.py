@@ -7,6 +7,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array, frame
 from mvplug.analysis.json_data import plain, records, with_units
+from mvplug.analysis.record_check import RecordCheck
 from mvplug.copulas.gof import IndependenceTest
 from mvplug.events.gauge_events import GaugeEvents
 from mvplug.inference.alternatives import Alternatives
@@ -46,6 +47,7 @@ class SiteAnalysis:
     weight: Weight
     warnings: tuple[str, ...]
     options: dict[str, Any]
+    _record: RecordCheck
     supplements: dict[str, Any] = attrs.field(factory=dict)
 
     @property
@@ -83,10 +85,13 @@ class SiteAnalysis:
             [*map(entry.get, keys), *entry["point"].values()]
             for entry in self._alternative_entries()
         ]
+        weights = [(p, f, w) for p, own in self.fit.weights.items() for f, w in own.items()]
         found = {
             "design_events": with_units(self.to_frame(), self.model.names, self.loaded.units),
             "univariate_quantiles": frame(self._quantile_entries()),
             "largest_event": frame(self._largest_entries()),
+            "record_check": self._record.to_frame(),
+            "family_weights": frame(weights, columns=["part", "family", "weight"]),
             "sensitivity": frame(alternatives, columns=[*keys, *self.model.names]),
             "parameters": frame(self._parameter_entries()),
             "margins": frame(margins),
@@ -142,6 +147,7 @@ class SiteAnalysis:
             "threshold": self.fit.sample.threshold,
             "years_left_out": [attrs.asdict(item) for item in self.loaded.excluded],
             "family_weights": self.fit.weights,
+            "record_check": self._record.rows(),
             **{name: result.to_dict() for name, result in self.supplements.items()},
             "warnings": self.warnings,
             "options": self.options,

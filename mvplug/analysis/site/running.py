@@ -1,6 +1,6 @@
 """The analysis of one gauge, from its record to design events."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -14,6 +14,7 @@ from mvplug._base.errors import FitError, InputError, collect_warnings, warn
 from mvplug._base.text import kind_label
 from mvplug.analysis.json_data import plain
 from mvplug.analysis.plausibility import impossible_volumes, low_values
+from mvplug.analysis.record_check import check_record
 from mvplug.analysis.site.result import DesignRow, SiteAnalysis
 from mvplug.analysis.site.supplements import SUPPLEMENTS, take_options
 from mvplug.copulas.gof import independence_test
@@ -30,6 +31,7 @@ from mvplug.registry import catalogue
 from mvplug.registry.criteria import Weight
 from mvplug.samples.sample import Sample, read_sample
 
+_MATTERS = 0.1
 _SHORT_RECORD = 20  # years
 _LONG_RECORD = 200  # years; a table with more rows than this is seldom one of annual maxima
 _EXTRAPOLATION = 3  # return periods beyond this many record lengths rest on the model alone
@@ -212,6 +214,9 @@ def analyse_loaded(
         )
         _cautions(fit, loaded, rows, settings.return_periods)
         _doubt_the_rate(fit.sample)
+        record = check_record(fit.model, fit.sample)
+        for text in (*record.warnings, *_where_the_choice_matters(rows)):
+            warn(text)
         quantiles = parameters = largest = None
         if replicates is not None:
             quantiles = replicates._margin_interval(settings.return_periods, settings.level)
@@ -244,6 +249,7 @@ def analyse_loaded(
         settings.weight,
         notes,
         options,
+        record,
     )
     return _with_supplements(analysis, settings)
 
@@ -296,6 +302,29 @@ def _design(
             warn(f"The {period:g}-year {kind_label(kind)} event has no interval. {error}")
         alternatives = fit._across(period, event, **search)
     return DesignRow(event, interval, alternatives)
+
+
+def _where_the_choice_matters(rows: Sequence[DesignRow]) -> Iterator[str]:
+    """A warning on the design value that another acceptable family raises most, if by much."""
+    rises = [
+        (point[j] / row.event.point[j] - 1, row.event, name, family, changed)
+        for row in rows
+        if (others := row.alternatives)
+        for changed, family, point in zip(
+            others.changed, others.families, others.points, strict=True
+        )
+        for j, name in enumerate(others.names)
+        if row.event.point[j] > 0 and np.isfinite(point[j])
+    ]
+    if rises and (worst := max(rises, key=lambda rise: rise[0]))[0] > _MATTERS:
+        rise, event, name, family, changed = worst
+        part = "copula" if changed == "copula" else f"margin of {changed}"
+        kind = f" {kind_label(event.kind)}" * (len(event.names) > 1)
+        yield (
+            f"The choice of families matters here. The {family} {part} fits about as well, and "
+            f"raises the {name} of the {event.return_period:g}-year{kind} event by {rise:.0%}. The "
+            "intervals allow for that, so heed their upper ends."
+        )
 
 
 def _doubt_the_rate(sample: Sample) -> None:
