@@ -18,8 +18,8 @@ extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[CORE.as_posix()],
-        depends=[header.as_posix() for header in CORE.glob("*.h")],
+        include_dirs=[CORE.as_posix(), source.parent.as_posix()],
+        depends=[header.as_posix() for header in (*CORE.glob("*.h"), *source.parent.glob("*.h"))],
         extra_compile_args=FLAGS,
     )
     for source in sorted(Path("mvplug").rglob("*.pyx"))

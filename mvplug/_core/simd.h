@@ -1,6 +1,7 @@
-/* exp, log, rank counting and sums over arrays. AVX2 is chosen at run time; the C library serves
- * elsewhere, or when MVPLUG_SIMD=0. Errors stay within 2 ulp, and an element's result does not
- * depend on its position in the array. Input and output may be the same array. */
+/* exp, log, rank counting and sums over arrays. AVX-512 or AVX2 is chosen at run time, and the
+ * C library serves elsewhere. MVPLUG_SIMD=avx2 rules out the first, and MVPLUG_SIMD=0 both. Errors
+ * stay within 2 ulp, and an element's result does not depend on its position in the array. Input
+ * and output may be the same array. */
 #ifndef MVPLUG_SIMD_H
 #define MVPLUG_SIMD_H
 
@@ -15,12 +16,21 @@
 #define MV_HAS_AVX2 1
 #define MV_AVX2 static inline __attribute__((target("avx2,fma")))
 #define MV_LANES static inline __attribute__((target("avx2,fma"), always_inline))
+#ifdef __clang__
+#define MV_AVX512_TARGET "avx512f,avx512dq,avx512vl,avx2,fma"
+#else
+#define MV_AVX512_TARGET "avx512f,avx512dq,avx512vl,avx2,fma,prefer-vector-width=512"
+#endif
 #endif
 
 #define MV_KEY_OF_HALF 0x3FE0 /* the top 16 bits of 0.5 */
 #define MV_SHORT 256 /* the longest record for mv_rank_singles */
+#define LN2_HIGH 0x1.62e42fee00000p-1 /* its product with an exponent is exact */
+#define LN2_LOW 0x1.a39ef35793c76p-33
+#define ROUNDER 0x1.8p52 /* adding it leaves the nearest integer in the low bits */
 
-static int mv_vectorised = 0;
+#define MV_WIDE 2
+static int mv_vectorised = 0; /* 1 for AVX2, and MV_WIDE for AVX-512 */
 
 /* Call once when a module is imported. */
 static inline int mv_simd_init(void) {
@@ -28,6 +38,9 @@ static inline int mv_simd_init(void) {
     const char *choice = getenv("MVPLUG_SIMD");
     mv_vectorised = !(choice && strcmp(choice, "0") == 0) && __builtin_cpu_supports("avx2") &&
                     __builtin_cpu_supports("fma");
+    if (mv_vectorised && !(choice && strcmp(choice, "avx2") == 0) &&
+        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+        mv_vectorised = MV_WIDE;
 #endif
     return mv_vectorised;
 }
@@ -36,9 +49,6 @@ static inline int mv_simd_init(void) {
 #define ALL(value) _mm256_set1_pd(value)
 #define FMA _mm256_fmadd_pd
 #define WHERE(a, relation, b, yes, no) _mm256_blendv_pd(no, yes, _mm256_cmp_pd(a, b, relation))
-#define LN2_HIGH 0x1.62e42fee00000p-1 /* its product with an exponent is exact */
-#define LN2_LOW 0x1.a39ef35793c76p-33
-#define ROUNDER 0x1.8p52 /* adding it leaves the nearest integer in the low bits */
 
 MV_LANES __m256d mv_power_of_two(__m256d k) {
     return _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_castpd_si256(k + ALL(ROUNDER + 1023)), 52));

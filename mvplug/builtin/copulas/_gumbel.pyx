@@ -125,6 +125,54 @@ cdef int conditional_cdf(
     return 0
 
 
+cdef int conditional_ppf(
+    size_t n, size_t dim, int given, const double *params, const double *u, const double *ubar,
+    double *out,
+) noexcept nogil:
+    """With g = log(r / x), -log p = x expm1(g) + (θ - 1) g.
+
+    That is convex in g, so Newton's method cannot overshoot when it starts above the root.
+    """
+    cdef double x[2 * BLOCK]
+    cdef double g[BLOCK]
+    cdef double step[BLOCK]
+    cdef double *known = x + n * given
+    cdef double *wanted = x + n * (1 - given)
+    cdef size_t i
+    cdef int moving = 1, rounds = 0
+    cdef double theta = params[0], beyond = theta - 1
+    depths(2 * n, u, ubar, x)
+    for i in range(n):
+        g[i] = wanted[i] / known[i]
+    vlog1p(n, g, g)
+    for i in range(n):
+        g[i] = min(g[i], wanted[i] / (known[i] + beyond))
+        step[i] = g[i]
+    while moving and rounds < 50:
+        vexpm1(n, g, out)
+        for i in range(n):
+            out[i] *= known[i]
+            out[i] = (out[i] + beyond * g[i] - wanted[i]) / (out[i] + known[i] + beyond)
+            step[i] = out[i] if step[i] > 1e-9 * g[i] else 0.0
+            g[i] -= step[i]
+        moving, rounds = 0, rounds + 1
+        for i in range(n):
+            moving |= step[i] > 1e-9 * g[i]
+    for i in range(n):  # y = r (1 - exp(-θg))^(1/θ)
+        out[i] = -theta * g[i]
+    vexpm1(n, out, out)
+    for i in range(n):
+        out[i] = -out[i]
+    vlog(n, out, out)
+    for i in range(n):
+        out[i] = g[i] + out[i] / theta
+    vexp(n, out, out)
+    for i in range(n):
+        out[i] *= -known[i]
+    vexp(n, out, out)
+    return moving  # a search that has not ended is a failure
+
+
 cdef int sample(
     size_t n, size_t dim, int option, const double *params, const double *w, const double *wbar,
     double *out,
@@ -152,5 +200,6 @@ CAPSULES = {
     "probability": capsule(probability),
     "logpdf": capsule(logpdf),
     "conditional_cdf": capsule(conditional_cdf),
+    "conditional_ppf": capsule(conditional_ppf),
     "sample": capsule(sample),
 }

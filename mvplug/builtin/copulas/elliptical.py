@@ -1,35 +1,38 @@
 """What the Gaussian and Student copulas share. The Gaussian is the limit of infinite nu."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
-from scipy.special import ndtri
 
 from mvplug._base.arrays import Array
 from mvplug.builtin.copulas import correlation
-from mvplug.builtin.copulas._orthants import MAX_DIM, orthant_probabilities
+from mvplug.builtin.copulas._orthants import (
+    MAX_DIM,
+    orthant_probabilities,
+    student_cdf,
+    student_quantile,
+)
 from mvplug.builtin.copulas.correlation import correlation_parameter
 from mvplug.copulas import derived
 from mvplug.copulas.base import Copula
 from mvplug.numerics.probability import Probability, Quadrant
 
+_SHALLOW = 2e-5  # below this, one minus a probability has fewer than eleven digits left
+
 
 @attrs.frozen
 class Elliptical(Copula):
-    """Subclasses give the margins' CDF and quantile, and the log density of the scores."""
+    """Subclasses give the degrees of freedom and the log density of the scores."""
 
     max_dim: ClassVar[int] = MAX_DIM
 
     rho: Any = correlation_parameter()
 
-    def _quantile(self, p: Array, given: int = 0) -> Array:
-        """The score of a probability up to 1/2, after conditioning on `given` variables."""
-        raise NotImplementedError
-
     def _distribution(self, x: Array, given: int = 0) -> Array:
-        raise NotImplementedError
+        """The probability of a score, after conditioning on `given` variables."""
+        return student_cdf(x, self._degrees + given)
 
     def _log_density(self, scores: Array, form: Array) -> Array:
         """The log density without its determinant; `form` is x' R^-1 x."""
@@ -104,7 +107,7 @@ class Elliptical(Copula):
         return self.with_fields(rho=valid), shrunk
 
     def search_start(self, u: Array) -> Array:
-        scores = ndtri(u)
+        scores = student_quantile(u, np.inf)
         scores /= np.sqrt((scores**2).sum(axis=-1, keepdims=True))
         pairs = correlation.to_pairs(np.einsum("ibn,jbn->bij", scores, scores))
         middle = self.at_search_scale(np.tile(np.mean(self.search_box(), axis=0), (u.shape[1], 1)))
@@ -122,8 +125,7 @@ class Elliptical(Copula):
         return matrices if self.stack_size is None else np.moveaxis(matrices, 0, -1)[..., None]
 
     def _scores(self, point: Probability, given: int = 0) -> Array:
-        tail = np.maximum(np.minimum(point.u, point.ubar), 1e-300)
-        return np.maximum(self._quantile(tail, given), -1e150) * np.where(point.u > 0.5, -1, 1)
+        return _scores(point, self._degrees + given)
 
     def _orthant(self, limits: Array, matrices: Array, degrees: Any) -> Array:
         members = np.arange(self.stack_size or 1).reshape(self.stack_shape)
@@ -137,9 +139,30 @@ class Elliptical(Copula):
 
     def precise_probability(self, point: Probability, above: Quadrant) -> Array:
         side = point.oriented(above)
-        signs = np.array([-1 if above >> i & 1 else 1 for i in range(self.dim)])
         limits = np.where(side.ubar > 0, self._scores(side), np.inf)
-        return self._orthant(limits, self._matrices() * np.outer(signs, signs), self._degrees)
+        return self._orthant(limits, self._oriented_matrices(above), self._degrees)
+
+    def _oriented_matrices(self, above: Quadrant) -> Array:
+        """The correlations once the variables in `above` are reversed."""
+        signs = np.array([-1 if above >> i & 1 else 1 for i in range(self.dim)])
+        return self._matrices() * np.outer(signs, signs)
+
+    def _level_function(
+        self, depths: Array, above: Quadrant, complement: bool
+    ) -> Callable[..., Array]:
+        """The matrices are made once for all the tracer's rounds, which are many and short."""
+        if complement and depths.min() < _SHALLOW:
+            return Copula._level_function(self, depths, above, complement)
+        shape = (len(depths), self.dim, self.dim)
+        matrices = np.broadcast_to(self._oriented_matrices(above), shape)
+        degrees = np.broadcast_to(np.ravel(self._degrees), len(depths))
+
+        def probability(sets: Array, point: Probability) -> Array:
+            limits = _scores(point.oriented(above), degrees[sets, None])[..., 0]
+            value = orthant_probabilities(limits, matrices, degrees, sets)
+            return 1 - value if complement else value
+
+        return probability
 
     def precise_complement(self, point: Probability, above: Quadrant) -> Array:
         return (
@@ -205,3 +228,9 @@ class Elliptical(Copula):
 
     def kendall_tau(self) -> Any:
         return np.asarray(2 / np.pi * np.arcsin(self.rho))
+
+
+def _scores(point: Probability, degrees: Any) -> Array:
+    """The quantiles of the margins, each from its smaller tail."""
+    lower = student_quantile(np.minimum(point.u, point.ubar), degrees)
+    return np.where(point.u > 0.5, -lower, lower)

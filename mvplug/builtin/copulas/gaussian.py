@@ -4,12 +4,13 @@ from typing import Any, ClassVar
 
 import attrs
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from mvplug._base.arrays import Array
+from mvplug.builtin.copulas._orthants import GAUSSIAN_CAPSULES
 from mvplug.builtin.copulas.elliptical import Elliptical
+from mvplug.copulas.compiled import Kernels
 from mvplug.numerics.newton import Objective
-from mvplug.numerics.probability import Quadrant
+from mvplug.numerics.probability import Probability, Quadrant
 
 
 @attrs.frozen
@@ -17,18 +18,13 @@ class Gaussian(Elliptical):
     """The copula of the normal law with correlation `rho`: no tail dependence."""
 
     name: ClassVar[str] = "gaussian"
-
-    def _quantile(self, p: Array, given: int = 0) -> Array:
-        return ndtri(p)
-
-    def _distribution(self, x: Array, given: int = 0) -> Array:
-        return ndtr(x)
+    kernels: ClassVar[Kernels] = Kernels(api_version=1, **GAUSSIAN_CAPSULES)
 
     def _log_density(self, scores: Array, form: Array) -> Array:
         return ((scores**2).sum(axis=0) - form) / 2
 
     def rank_likelihood(self, u: Array) -> Objective:
-        scores = ndtri(u)
+        scores = self._scores(Probability(u))
         return lambda rows, z: (
             self.at_search_scale(z)._logpdf_of_scores(scores[:, rows]).sum(axis=-1)
         )

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
+from mvplug.builtin.copulas._joe import CAPSULES
 from mvplug.builtin.copulas.logscale import (
     log_depth_of_rest,
     log_polynomial,
@@ -14,6 +15,7 @@ from mvplug.builtin.copulas.logscale import (
     triangle,
 )
 from mvplug.copulas.archimedean import Archimedean
+from mvplug.copulas.compiled import Kernels
 from mvplug.families.parameters import parameter
 from mvplug.numerics.probability import BOTH_ABOVE, Probability, Quadrant
 
@@ -24,6 +26,7 @@ class Joe(Archimedean):
 
     name: ClassVar[str] = "joe"
     max_dim: ClassVar[int] = 12
+    kernels: ClassVar[Kernels] = Kernels(api_version=1, **CAPSULES)
 
     theta: float = parameter(lower=1, search=(1, 400))
 
@@ -41,17 +44,6 @@ class Joe(Archimedean):
         log_x = self.theta * depth - np.exp(log_s)
         rows = (triangle(k, alpha, lambda k, j: j, lambda k, j: j - 1 - alpha) for k in orders)
         return [log_polynomial(row, log_x) - depth for row in rows]
-
-    def precise_logpdf(self, point: Probability) -> Array:
-        if self.dim > 2:
-            return Archimedean.precise_logpdf(self, point)
-        # The closed form in S = a + b - ab, with a = ubar^θ and b = vbar^θ, makes fits much faster.
-        theta, (x, y) = self.theta, -np.log(point.interior().ubar)
-        near, far = theta * np.minimum(x, y), theta * np.maximum(x, y)
-        log_sum = np.log1p(-np.expm1(-near) * np.exp(near - far)) - near
-        with np.errstate(divide="ignore"):
-            last = np.log(theta - 1 + np.exp(log_sum))
-        return (1 / theta - 2) * log_sum - (theta - 1) * (x + y) + last
 
     def corner_dependence(self, above: Quadrant) -> float:
         return 2 - 2 ** (1 / self.theta) if above == BOTH_ABOVE else 0.0

@@ -6,11 +6,13 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.special import betaln, gammaln, stdtr, stdtrit
+from scipy.special import betaln, gammaln
 
 from mvplug._base.arrays import Array
 from mvplug._core.elementary import log1p
+from mvplug.builtin.copulas._orthants import STUDENT_CAPSULES
 from mvplug.builtin.copulas.elliptical import Elliptical
+from mvplug.copulas.compiled import Kernels
 from mvplug.families.parameters import parameter
 from mvplug.numerics.newton import Objective
 from mvplug.numerics.probability import BOTH_ABOVE, Probability, Quadrant
@@ -28,28 +30,13 @@ class Student(Elliptical):
     """
 
     name: ClassVar[str] = "student"
+    kernels: ClassVar[Kernels] = Kernels(api_version=1, **STUDENT_CAPSULES)
 
     nu: float = parameter(above=0, search=_SEARCH)
 
     @property
     def _degrees(self) -> Any:
         return self.nu
-
-    def _quantile(self, p: Array, given: int = 0) -> Array:
-        nu = self.nu + given
-        log_beta = betaln(nu / 2, 0.5)
-        with np.errstate(all="ignore"):
-            # Far out the tail is a pure power, and SciPy's inverse stops short of it.
-            log_size = -(np.log(p * nu) + log_beta) / nu
-            x = stdtrit(nu, p)
-            # Older SciPy gives eight digits; one step of Newton's method gives the rest.
-            density = np.exp(-(nu + 1) / 2 * np.log1p(x * x / nu) - log_beta) / np.sqrt(nu)
-            polished = x - (stdtr(nu, x) - p) / density
-            x = np.where(np.isfinite(polished), polished, x)
-            return np.where(log_size > 18, -np.sqrt(nu) * np.exp(log_size), x)
-
-    def _distribution(self, x: Array, given: int = 0) -> Array:
-        return stdtr(self.nu + given, x)
 
     def _log_density(self, scores: Array, form: Array) -> Array:
         nu, d = self.nu, self.dim
@@ -77,7 +64,7 @@ class Student(Elliptical):
 
     def corner_dependence(self, above: Quadrant) -> float:
         rho = self.rho if above in (0, BOTH_ABOVE) else -self.rho
-        return float(2 * stdtr(self.nu + 1, -np.sqrt((self.nu + 1) * (1 - rho) / (1 + rho))))
+        return float(2 * self._distribution(-np.sqrt((self.nu + 1) * (1 - rho) / (1 + rho)), 1))
 
 
 @lru_cache(maxsize=4)
