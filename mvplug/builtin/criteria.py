@@ -53,7 +53,14 @@ _METHODS = {
     },
 }
 ESTIMATORS = [
-    Estimator(name, partial(module.fit_by, name), fits=kind, batched=True, label=label)
+    Estimator(
+        name,
+        partial(module.fit_by, name),
+        fits=kind,
+        batched=True,
+        censored=name in of_margins.BY_LIKELIHOOD,
+        label=label,
+    )
     for kind, module in (("margin", of_margins), ("copula", of_copulas))
     for name, label in _METHODS[kind].items()
 ]

@@ -12,6 +12,7 @@ from mvplug._base.errors import FitError, InputError, PluginError, warn
 from mvplug.margins.base import Margin
 from mvplug.margins.estimation import (
     MarginFit,
+    check_censored,
     exclusion,
     fit_record,
     is_parametric,
@@ -109,7 +110,7 @@ def choose_margin(
             fit, f"{fit.family}: given.", (Candidate(fit.family, fit, "chosen"),)
         )
     if method is not None:
-        as_estimator(method, "margin")
+        check_censored(record, as_estimator(method, "margin"))
     families = _families(candidates, _customary(record))
     rows = [_fitted(record, label, family, method, fixed) for label, family in families]
     rows, reason = _decide(record, rows)
@@ -172,7 +173,7 @@ def _objection(fit: MarginFit, values: Array, bound_is_known: bool, lower: bool)
         return "has no tail beyond the record"
     if fit.model.has_infinite_mean():
         return "has an infinite mean"
-    if len(fit.params) > 3 and fit.n < _LONG_RECORD:
+    if len(fit.params) > 3 and len(values) < _LONG_RECORD:
         return f"has {len(fit.params)} parameters, too many for fewer than {_LONG_RECORD} values"
     if lower:
         return lower_tail_objection(fit.model, values)

@@ -1,6 +1,7 @@
 """Fitting a margin by any estimator: to one record, or to many at once as a stack."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -12,11 +13,13 @@ from mvplug.families.base import check_fixed
 from mvplug.margins import scaling
 from mvplug.margins.base import Margin
 from mvplug.margins.estimators import are_lmoments, match_statistics, methods_of
+from mvplug.margins.likelihood import log_terms, recordable_values
 from mvplug.margins.named import margin_family
 from mvplug.margins.summaries import sample_lmoments
-from mvplug.registry.catalogue import BUILT_IN, as_estimator
+from mvplug.registry.catalogue import BUILT_IN, as_estimator, names
 from mvplug.registry.criteria import Estimator
-from mvplug.samples.sample import Sample, as_sample, observe
+from mvplug.samples.observations import stand_ins
+from mvplug.samples.sample import Sample, as_batch, as_sample, observe, with_observations
 
 FEWEST_VALUES = 5
 
@@ -40,25 +43,60 @@ def check_method(family: type[Margin], method: Any, fixed: Any = None) -> Estima
     return estimator.with_options(fixed=held) if held else estimator
 
 
+def check_censored(record: Sample, estimator: Estimator) -> None:
+    """Refuse a censored sample to a method that would take its floods for a plain record."""
+    if record.is_censored and not estimator.censored:
+        offers = (as_estimator(name, None) for name in names("estimator"))
+        able = [e.name for e in offers if e.censored and e.fits == estimator.fits]
+        raise InputError(
+            f"The sample of {', '.join(record.names)} has intervals, periods of perception or "
+            f"censored low values, and a fit by {estimator.label} cannot use them. Choose a method "
+            f"that can: {', '.join(dict.fromkeys(['ml', *able]))}."
+        )
+
+
 def fit_stack(
     family: Any, samples: Array, method: Any = None, like: Sample | None = None
 ) -> tuple[Margin, Array]:
     """The stack fitted to samples (B, n) taken as `like` was, and which fits exist.
 
-    The other members hold placeholders.
+    The other members hold placeholders. If `like` is censored, the samples are the true values of
+    all its years, and are censored here.
     """
     family = margin_family(family)
     estimator, count = check_method(family, method), len(family.parameter_bounds())
     samples = np.array(samples, dtype=float)
+    if like is not None and like.is_censored:
+        return _fit_censored(family, observe(like, samples[..., None]), estimator)
     least, most = samples.min(axis=1), samples.max(axis=1)
     usable = (-np.inf < least) & (least < most) & (most < np.inf)
     if family.needs_positive_values:
-        usable &= least > 0
+        usable &= least >= 0 if estimator.zeros else least > 0
     if samples.shape[1] < count:
         return _as_stack(family, np.zeros((len(samples), count)), np.zeros_like(usable))
     samples[~usable] = np.arange(1.0, samples.shape[1] + 1)
     vectors = estimator(observe(like, samples[..., None]), family, family.vector_fields())
     return _as_stack(family, vectors, usable)
+
+
+def _fit_censored(
+    family: type[Margin], batch: Sample, estimator: Estimator
+) -> tuple[Margin, Array]:
+    """`fit_stack` for a batch of censored records."""
+    known, count = batch.observations, len(family.parameter_bounds())
+    low, high = known.low[..., 0], known.high[..., 0]
+    measured = np.isfinite(low) & np.isfinite(high)
+    usable = (measured.sum(axis=1) >= count) & (high.min(axis=1) < np.inf)
+    usable &= np.ptp(stand_ins(low, high)[:, known.gauged], axis=1) > 0
+    if family.needs_positive_values:
+        usable &= high.min(axis=1) >= 0 if estimator.zeros else high.min(axis=1) > 0
+    if not usable.any():
+        return _as_stack(family, np.zeros((len(low), count)), usable)
+    rows = np.where(usable, np.arange(len(low)), usable.argmax())
+    batch = with_observations(
+        batch, attrs.evolve(known, low=known.low[rows], high=known.high[rows])
+    )
+    return _as_stack(family, estimator(batch, family, family.vector_fields()), usable)
 
 
 def lmoments_needed(family: Any) -> int:
@@ -121,12 +159,13 @@ def _as_stack(family: type[Margin], vectors: Array, ok: Array) -> tuple[Margin, 
     return family._from_vectors(vectors), ok
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class MarginFit:
     """A margin fitted to `n` values, of which `outside` are impossible under it.
 
     `loglik` is that of this very model. Only the method "ml" maximises it, so under another
     method `aic` and `bic` score the model as fitted, and exceed those of the family at its best.
+    For a censored sample `n` counts the quiet years too.
     """
 
     model: Margin
@@ -136,6 +175,15 @@ class MarginFit:
     outside: int
     _estimator: Estimator | None = attrs.field(default=None, eq=False)  # None for a given law
     _sample: Sample | None = attrs.field(default=None, eq=False)
+    _wet: "MarginFit | None" = attrs.field(default=None, eq=False)  # beside a mass at zero
+
+    @cached_property
+    def summary(self) -> Any:
+        """The estimator's own account of the fit, if it gives one; see `Estimator`."""
+        estimator, record = self._estimator, self._sample
+        if estimator is None or estimator.summary is None or record is None or self._wet:
+            return None
+        return estimator.summary(record, type(self.model), **estimator.options_for(record))
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -187,7 +235,9 @@ class MarginFit:
 
 def as_record(x: Any) -> Sample:
     """The checked sample of one variable; of a `Sample` with several, the first."""
-    record = as_sample(x, x.names[:1] if isinstance(x, Sample) else None, least=FEWEST_VALUES)
+    record = as_sample(
+        x, x.names[:1] if isinstance(x, Sample) else None, least=FEWEST_VALUES, censored=True
+    )
     if len(record.names) > 1:
         raise InputError(
             f"A margin describes one variable, but there are {len(record.names)} columns "
@@ -197,14 +247,28 @@ def as_record(x: Any) -> Sample:
 
 
 def ordered(record: Sample) -> Array:
-    """The values of a sample of one variable, from the smallest."""
-    return np.sort(record.values[:, 0])
+    """The values of a sample of one variable, from the smallest.
+
+    Of a censored one they are the floods that are known to have happened, each at its least, and
+    the bounds of the gauged years that are known only as "less than".
+    """
+    if not record.is_censored:
+        return np.sort(record.values[:, 0])
+    known = record.observations
+    low, high = known.low[:, 0], known.high[:, 0]
+    return np.sort(np.where(np.isinf(low), high, low)[known.gauged | np.isfinite(low)])
 
 
 def fit_record(record: Sample, family: type[Margin], method: Any, fixed: Any = None) -> MarginFit:
     """The fit to a sample of one variable, with no warning."""
-    estimator = check_method(family, method, fixed)
-    stack, ok = fit_stack(family, record.values.T, estimator, record)
+    estimator = check_method(
+        family, "ml" if record.is_censored and method is None else method, fixed
+    )
+    check_censored(record, estimator)
+    if record.is_censored:
+        stack, ok = _fit_censored(family, as_batch(record), estimator)
+    else:
+        stack, ok = fit_stack(family, record.values.T, estimator, record)
     if not ok[0]:
         raise FitError(
             f"Cannot fit the {family.name} margin to column {record.names[0]!r} by "
@@ -215,6 +279,14 @@ def fit_record(record: Sample, family: type[Margin], method: Any, fixed: Any = N
 
 def scored(record: Sample, model: Margin, estimator: Estimator | None = None) -> MarginFit:
     """A model with its likelihood on the record. With no estimator it is a ready-made law."""
+    method = estimator.name if estimator else "given"
+    if record.is_censored or (estimator and estimator.zeros and not record.values.all()):
+        known = record.observations
+        if estimator and estimator.zeros and not known.high.all():  # it has censored them
+            known = known.censored_below(known.high[known.high > 0].min())
+        terms = log_terms(model, known.low[:, 0], known.high[:, 0])
+        outside = int(np.isneginf(terms).sum())
+        return MarginFit(model, method, len(known), float(terms.sum()), outside, estimator, record)
     values = ordered(record)
     loglik, outside = float(model.fitted_loglik(values)), 0
     if not math.isfinite(loglik):
@@ -222,13 +294,19 @@ def scored(record: Sample, model: Margin, estimator: Estimator | None = None) ->
         outside = int(((values < low) | (values > high)).sum())
         outside = outside or int(((values == low) | (values == high)).sum())
         loglik = -math.inf
-    method = estimator.name if estimator else "given"
     return MarginFit(model, method, len(values), loglik, outside, estimator, record)
 
 
 def refit(fit: MarginFit, samples: Array) -> tuple[Margin, Array]:
     """The stack that the same family and estimator give for simulated samples (B, n)."""
     return fit_stack(type(fit.model), samples, fit._estimator, fit._sample)
+
+
+def simulated_values(fit: MarginFit, law: Margin, u: Array) -> Array:
+    """The samples for `refit` that a law or a stack gives at probabilities (B, n)."""
+    if fit._sample is None or not fit._sample.is_censored:
+        return law._ppf(u)
+    return recordable_values(law, u, fit._sample.observations._recording.low[:, 0])
 
 
 def is_parametric(family: type[Margin]) -> bool:
@@ -259,8 +337,11 @@ def exclusion(values: Array, fit: MarginFit) -> str:
 def _obstacle(record: Sample, family: type[Margin], estimator: Estimator) -> str:
     """Why the record has no fit, and what to try."""
     values, method = ordered(record), estimator.name
-    if family.needs_positive_values and values[0] <= 0:
-        return f"It needs values above 0, and the smallest is {values[0]:g}. Choose another margin."
+    if family.needs_positive_values and values[0] <= 0 and not estimator.zeros:
+        remedy = "Censor low outliers, or choose" if values[0] == 0 else "Choose"
+        return (
+            f"It needs values above 0, and the smallest is {values[0]:g}. {remedy} another margin."
+        )
     if len(values) < (count := len(family.parameter_bounds())):
         return f"It needs at least {count} values. Use a longer record."
     if estimator.fixed:
@@ -273,5 +354,10 @@ def _obstacle(record: Sample, family: type[Margin], estimator: Estimator) -> str
         return "No member has the moments of these values. Choose another margin or method."
     return (
         "The likelihood has no regular maximum: it keeps rising towards a limit of the shape, or "
-        "as an end of the support nears an observation. Use method 'lmoments' or another margin."
+        "as an end of the support nears an observation. "
+        + (
+            "Use another margin."
+            if record.is_censored
+            else "Use method 'lmoments' or another margin."
+        )
     )

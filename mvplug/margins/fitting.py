@@ -9,16 +9,35 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.checks import check_choice, check_count
 from mvplug._base.errors import warn
-from mvplug.margins.choice import choose_margin, is_choice
-from mvplug.margins.estimation import MarginFit, as_record, fit_record, warn_of_outside
+from mvplug.margins.choice import is_choice
+from mvplug.margins.estimation import (
+    MarginFit,
+    as_record,
+    fit_record,
+    is_parametric,
+    warn_of_outside,
+)
+from mvplug.margins.low_values import (
+    censoring_low_outliers,
+    choose_beside_zeros,
+    wet_record,
+    with_mass_at_zero,
+)
 from mvplug.margins.named import margin_family
+from mvplug.samples.positions import hirsch_stedinger
+from mvplug.samples.sample import Sample, uncensored_below
 from mvplug.samples.statistics import ranks
 
 _POSITIONS = {"cunnane": 0.4, "gringorten": 0.44, "hazen": 0.5, "weibull": 0.0}
 
 
 def fit_margin(
-    x: Any, family: Any = "auto", *, method: Any = None, fixed: Mapping[str, float] | None = None
+    x: Any,
+    family: Any = "auto",
+    *,
+    method: Any = None,
+    fixed: Mapping[str, float] | None = None,
+    low_outliers: str | float = "keep",
 ) -> MarginFit:
     """Fit a marginal law to the values of one variable. No fit depends on their units.
 
@@ -31,14 +50,18 @@ def fit_margin(
     method : str or Estimator, optional
         "lmoments" (Hosking 1990), "moments", "ml", for the GEV "gml" (Martins and Stedinger
         2000), or a plugin's. The default is "lmoments", or "ml" for a SciPy family and for one
-        that is given by its density alone.
+        that is given by its density alone, and for a censored sample.
     fixed : dict, optional
         Parameters to hold at given values.
+    low_outliers : "keep", "censor" or float
+        "censor" fits the low outliers that the multiple Grubbs-Beck test finds, zeros included,
+        only as lying below the smallest other flood. A number gives that threshold yourself.
 
     Returns
     -------
     MarginFit
-        A fit under which an observation is impossible comes with a warning.
+        A fit under which an observation is impossible comes with a warning. If two or more values
+        are 0, none is negative and they are not censored, the model is a `MassAtZero`.
 
     Examples
     --------
@@ -46,11 +69,14 @@ def fit_margin(
     >>> round(fit.params["scale"], 6)
     4.0
     """
+    family = family if is_choice(family) else margin_family(family)
+    record = censoring_low_outliers(as_record(x), low_outliers, method)
     if is_choice(family):
-        return choose_margin(as_record(x), family, method, fixed).fit
-    family, record = margin_family(family), as_record(x)
-    fit = fit_record(record, family, method, fixed)
-    warn_of_outside(record, fit)
+        return choose_beside_zeros(record, family, method, fixed).fit
+    wet = wet_record(record, method) if is_parametric(family) else None
+    fit = fit_record(wet or record, family, method, fixed)
+    warn_of_outside(wet or record, fit)
+    fit = with_mass_at_zero(fit, record) if wet else fit
     if fit.model.has_infinite_mean():
         warn(
             f"The {fit.family} margin fitted to column {record.names[0]!r} has an infinite mean, "
@@ -67,9 +93,15 @@ def plotting_positions(x: Any, *, formula: str = "cunnane") -> Array:
     length n. `formula` is "cunnane" (a = 0.4; Cunnane 1978), "gringorten" (0.44), "hazen" (0.5)
     or "weibull" (0).
 
+    A censored `Sample` gets the positions of Hirsch and Stedinger, (N, d) for the rows of its
+    `observations`. They are NaN for values known only as "less than". Bulletin 17C takes a = 0.
+
     >>> plotting_positions([30, 10, 20]).round(4).tolist()
     [0.8125, 0.1875, 0.5]
     """
     a = _POSITIONS[check_choice(formula, _POSITIONS, "plotting position")]
+    if isinstance(x, Sample) and x.is_censored:
+        known = uncensored_below(x).observations
+        return np.column_stack([1 - hirsch_stedinger(known, j, a) for j in range(len(x.names))])
     rank = np.arange(1.0, check_count(x, "n") + 1) if isinstance(x, Integral) else ranks(x)
     return (rank - a) / (rank.shape[0 if rank.ndim == 1 else -2] + 1 - 2 * a)

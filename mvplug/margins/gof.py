@@ -10,6 +10,7 @@ from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_count
 from mvplug._base.chunks import chunk_size, open_uniforms, run_chunks
 from mvplug._base.errors import FitError, InputError, warn
+from mvplug.margins import censored_gof
 from mvplug.margins.choice import choose_margin, is_choice
 from mvplug.margins.estimation import (
     MarginFit,
@@ -21,9 +22,11 @@ from mvplug.margins.estimation import (
     scored,
     warn_of_outside,
 )
-from mvplug.margins.named import as_margin, margin_family
+from mvplug.margins.low_values import wet_record
+from mvplug.margins.named import as_margin, is_law, margin_family
 from mvplug.margins.rounding import Grid, Ties, rounding_of
-from mvplug.samples.sample import Sample
+from mvplug.margins.zeros import MassAtZero
+from mvplug.samples.sample import Sample, censor_below
 
 TESTS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "chi2": "chi-square"}
 _TOLERATED_FAILURES = 0.1
@@ -83,11 +86,21 @@ def margin_gof(
     With u the sorted values of the CDF, D is the largest gap between u and the empirical CDF,
     A² = -n - Σ (2i - 1) (ln u[i] + ln(1 - u[n + 1 - i])) / n, and χ² counts u in equal cells.
     Values that are tied by rounding are spread over the probability of their step.
+
+    Censored values are spread over their intervals in the same way, and the simulated records are
+    censored as x is. Where the margin has a mass at zero, the law of the positive values is tested.
     """
     nsim = check_count(nsim, "nsim")
     record, fixed = as_record(x), None
     if isinstance(family, MarginFit) and family._estimator:
+        if floors := family._sample and family._sample._floors:
+            record = censor_below(record, dict(zip(record.names, floors.values(), strict=True)))
+        family = family._wet or family
         family, method, fixed = type(family.model), method or family._estimator, family.fixed
+    if isinstance(given := getattr(family, "model", family), MassAtZero):
+        record, family = wet_record(record) or record, given.base
+    elif not is_law(given):
+        record = wet_record(record, method) or record
     if is_choice(family):
         fit = choose_margin(record, family, method).fit
     elif isinstance(family, str | type) or hasattr(family, "freeze"):
@@ -117,12 +130,20 @@ def bootstrap_tests(
     record: Sample, fit: MarginFit, nsim: int, rng: Rng, workers: int
 ) -> MarginTest:
     """`margin_gof` for a checked sample, and its fit or a given law."""
+    if fit._wet and fit._wet._sample:
+        return attrs.evolve(
+            bootstrap_tests(fit._wet._sample, fit._wet, nsim, rng, workers), fit=fit
+        )
     model, values = fit.model, ordered(record)
-    rounding = rounding_of(values, model)
-    observed = statistics(*rounding.probabilities(model, values))
-    task = partial(_count_larger, fit, rounding, observed)
-    label = f"Testing the {model.name} margin"
-    chunks = run_chunks(task, nsim, chunk_size(len(values)), rng=rng, label=label, workers=workers)
+    if record.is_censored:
+        observed = censored_gof.statistics(model, record.observations)[0]
+        task = partial(censored_gof.count_larger, fit, record, observed)
+    else:
+        rounding = rounding_of(values, model)
+        observed = statistics(*rounding.probabilities(model, values))
+        task = partial(_count_larger, fit, rounding, observed)
+    label, size = f"Testing the {model.name} margin", chunk_size(len(values))
+    chunks = run_chunks(task, nsim, size, rng=rng, label=label, workers=workers)
     *larger, usable = np.sum(list(chunks), axis=0).tolist()
     if not usable:
         raise FitError(

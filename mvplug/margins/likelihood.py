@@ -102,7 +102,7 @@ class MarginLikelihood:
         low, high = np.atleast_2d(low, high)
         exact, has_low, has_high = low == high, np.isfinite(low), np.isfinite(high)
         kinds = (exact, ~has_low & has_high, has_low & ~has_high, has_low & has_high & ~exact)
-        self._groups = [
+        self.groups = [
             (kind is exact, grouped(low[..., None], high[..., None], kind, merge=kind is not exact))
             for kind in kinds
             if kind.any()
@@ -120,9 +120,25 @@ class MarginLikelihood:
         """
         total = np.zeros(1)
         with np.errstate(all="ignore"), tolerating_nan():
-            for exact, whole in self._groups:
+            for exact, whole in self.groups:
                 group = whole.of(rows)
                 low, high = group.low[..., 0], group.high[..., 0]
                 terms = model._logpdf(low) if exact else log_probability(model, low, high)
                 total = total + group.total(terms)
         return impossible_if_nan(total)
+
+
+def recordable_values(model: Margin, u: Array, thresholds: Array) -> Array:
+    """The quantiles at u (B, N), or -inf where one is below its year's threshold (N,).
+
+    Nearly all the years of a long history are quiet, and quantiles can be costly.
+    """
+    always, values = thresholds == -np.inf, np.full(u.shape, -np.inf)
+    values[:, always] = model._ppf(u[:, always])
+    levels, which = np.unique(np.where(always, np.inf, thresholds), return_inverse=True)
+    if (finite := levels < np.inf).any():
+        chances = np.ones((len(u), len(levels)))
+        chances[:, finite] = model._cdf(levels[finite])
+        if (seen := u > chances[:, which]).any():
+            values[seen] = model._at_each(seen)._ppf(u[seen][:, None])[:, 0]
+    return values

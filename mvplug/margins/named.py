@@ -8,10 +8,13 @@ from mvplug._base.errors import InputError
 from mvplug.families.base import fields_as_json, fields_from_json
 from mvplug.margins.base import Margin, Rescaled
 from mvplug.margins.scipy_laws import ScipyFamily, ScipyMargin, scipy_family, standard_law
+from mvplug.margins.zeros import MassAtZero
 from mvplug.registry.catalogue import lookup, provider_of, saved_family
 
 _SCIPY = "scipy.stats"
 _RESCALED = "rescaled margin"  # no family can be registered under a name with a space
+_MASS_AT_ZERO = "mass at zero"
+_WRAPPERS: dict[str, type[Margin]] = {_RESCALED: Rescaled, _MASS_AT_ZERO: MassAtZero}
 
 
 def margin(name: str | type[Margin], /, **params: Any) -> Margin:
@@ -60,6 +63,9 @@ def to_record(model: Any) -> dict[str, Any]:
     if isinstance(model, Rescaled):
         params = {"base": to_record(model.base), "factor": model.factor}
         return {"family": _RESCALED, "provider": None, "params": params}
+    if isinstance(model, MassAtZero):
+        params = {"base": to_record(model.base), "dry": model.dry}
+        return {"family": _MASS_AT_ZERO, "provider": None, "params": params}
     if isinstance(model, ScipyMargin):
         if not model.is_standard:
             raise InputError(
@@ -85,8 +91,8 @@ def from_record(record: Any) -> Margin:
     family, provider, params = (fields.get(key) for key in ("family", "provider", "params"))
     if not (isinstance(family, str) and isinstance(provider, str | None) and type(params) is dict):
         raise InputError("A saved margin needs a family, a provider and params. Save it again.")
-    if family == _RESCALED:
-        return Rescaled.from_keywords(params | {"base": from_record(params.get("base"))})
+    if wrapper := _WRAPPERS.get(family):
+        return wrapper.from_keywords(params | {"base": from_record(params.get("base"))})
     if provider == _SCIPY:
         return _from_scipy(family, params)
     return saved_family("margin", family, provider).from_keywords(

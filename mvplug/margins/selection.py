@@ -8,9 +8,10 @@ from mvplug._base.arrays import Rng
 from mvplug._base.checks import check_count
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import FitError, PluginError, warn
-from mvplug.margins.choice import Candidate, MarginSelection, choose_margin
+from mvplug.margins.choice import Candidate, MarginSelection
 from mvplug.margins.estimation import as_record, is_parametric
 from mvplug.margins.gof import bootstrap_tests, doubt_about
+from mvplug.margins.low_values import censoring_low_outliers, choose_beside_zeros
 from mvplug.samples.sample import Sample
 
 _REJECTION = 0.05
@@ -22,6 +23,7 @@ def select_margin(
     *,
     method: Any = None,
     fixed: Any = None,
+    low_outliers: Any = "keep",
     nsim: int = 0,
     rng: Rng = None,
     workers: int = 1,
@@ -29,14 +31,16 @@ def select_margin(
     """Fit several margins to the values x, rank them, and choose one.
 
     `candidates` is "auto" (the built-in laws of two and three parameters), "all" (every
-    registered law), or a list of these, names and classes; `method` and `fixed` are as in
-    `fit_margin`. Fits that cannot be trusted beyond the record
+    registered law), or a list of these, names and classes; `method`, `fixed` and `low_outliers`
+    are as in `fit_margin`. Fits that cannot be trusted beyond the record
     are set aside. The others are acceptable within 4 of the lowest AIC, and of those the most
     customary for extremes is chosen, the GEV first. With `nsim` above 0 each fit is also tested
     as by `margin_gof`; the tests are there to be read, and never change the choice.
     """
-    record = as_record(x)
-    return with_tests(choose_margin(record, candidates, method, fixed), record, nsim, rng, workers)
+    record = censoring_low_outliers(as_record(x), low_outliers, method)
+    return with_tests(
+        choose_beside_zeros(record, candidates, method, fixed), record, nsim, rng, workers
+    )
 
 
 def with_tests(

@@ -54,6 +54,16 @@ def lmoments(model: Any, order: int) -> Array:
     return as_ratios(values)
 
 
+def lmoments_above(model: Any, start: Array, order: int) -> Array:
+    """l1, l2, t3, ... of a law whose quantiles are 0 up to the probability `start`."""
+    share, weights = _nodes(6.0 if model._has_exact_tails() else 3.0)
+    q = (1 - start) * share
+    with tolerating_nan(), np.errstate(all="ignore"):
+        terms = _converging(model._isf(q) * weights * (1 - start))
+    sums = [(terms * eval_sh_legendre(r, 1 - q)).sum(axis=-1) for r in range(order)]
+    return as_ratios(np.stack(sums, axis=-1))
+
+
 def moments(model: Any, order: int) -> Array:
     """A law's mean, standard deviation and skewness; NaN if an integral diverges."""
     median, x, _, weights = _quantiles(model)

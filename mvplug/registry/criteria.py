@@ -15,7 +15,9 @@ from mvplug._base.arrays import Array
 from mvplug._base.checks import check_choice
 from mvplug._base.errors import FitError, InputError
 from mvplug.families.formulas import guarded
-from mvplug.samples.sample import Sample, observe
+from mvplug.samples.sample import Sample, members
+
+_FUNCTIONS = {"function", "summary"}  # the fields that hold a plugin's code
 
 
 @attrs.frozen(eq=False, repr=False, getstate_setstate=False)
@@ -62,7 +64,8 @@ class Criterion:
         if self._hook_module is None:
             return _build, (type(self), self._state())
         # Lambdas do not pickle, so another process asks the plugin for the function again.
-        return _fetch_and_build, (type(self), {**self._state(), "function": None})
+        state = self._state()
+        return _fetch_and_build, (type(self), state | dict.fromkeys(_FUNCTIONS & state.keys()))
 
 
 @attrs.frozen(eq=False, repr=False, getstate_setstate=False)
@@ -108,12 +111,12 @@ class Norm(Criterion):
 
 
 def _kind_of_family(kind: str) -> str:
-    return check_choice(kind, ("margin", "copula"), "kind of family to fit")
+    return check_choice(kind, ("margin", "copula", "joint"), "kind of law to fit")
 
 
 @attrs.frozen(eq=False, repr=False, getstate_setstate=False)
 class Estimator(Criterion):
-    """A method of fitting margins or copulas, for `method=` and the hook `mvplug_estimators`.
+    """A method of fitting a law, for `method=` and the hook `mvplug_estimators`.
 
     Parameters
     ----------
@@ -123,11 +126,24 @@ class Estimator(Criterion):
         ``function(sample, family, **options)`` returns the parameters by name, or raises
         `FitError`. `sample` is a `Sample`. `family` is a margin's class, or a copula whose form is
         to be kept. An option `fixed` receives the parameters that the user holds fixed.
-    fits : {"margin", "copula"}
-        The kind of family that it fits.
+    fits : {"margin", "copula", "joint"}
+        What it fits. A joint estimator is called once, with a `Joint` fitted in two stages in the
+        place of `family`, and with a generator if it has an option `rng`. It names parameters as
+        in "peak.loc" and "copula.theta". It may return `Replicates` instead, such as the draws of
+        a posterior, and all intervals then come from those.
     batched : bool
         Set it if the function takes `sample.values` of shape (B, n, d) and gives arrays of B
         estimates, with NaN for no fit. All replicates of a bootstrap are then fitted in one call.
+    censored : bool
+        Set it if the function reads `sample.observations`, and so can use intervals and periods
+        of perception. Other estimators are refused such samples.
+    zeros : bool
+        Set it if a margin's estimator deals with zeros and low outliers itself. Otherwise it gets
+        the positive values, and the margin gets a mass at zero.
+    summary : callable, optional
+        ``summary(sample, family, **options)`` gives the method's own account of a margin's fit,
+        as `MarginFit.summary`. If that has a method ``limits(exceedance, level)``, its lower and
+        upper limits are the intervals of that variable's T-year values.
     label : str, optional
         The method in words, for reports.
 
@@ -146,6 +162,9 @@ class Estimator(Criterion):
 
     fits: str = attrs.field(default="margin", kw_only=True, converter=_kind_of_family)
     batched: bool = attrs.field(default=False, kw_only=True)
+    censored: bool = attrs.field(default=False, kw_only=True)
+    zeros: bool = attrs.field(default=False, kw_only=True)
+    summary: Callable[..., Any] | None = attrs.field(default=None, kw_only=True)
     label: str = attrs.field(
         default=attrs.Factory(lambda self: self.name, takes_self=True), kw_only=True
     )
@@ -161,12 +180,15 @@ class Estimator(Criterion):
         if self.batched:
             return self._columns(samples, family, names, count)
         rows = {}
-        for b, values in enumerate(samples.values):
-            ranks = None if samples._ranks is None else samples._ranks[b]
+        for b, sample in enumerate(members(samples)):
             with contextlib.suppress(FitError):
-                rows[b] = self._columns(observe(samples, values, ranks), family, names, 1)[0]
+                rows[b] = self._columns(sample, family, names, 1)[0]
         missing = np.full(len(next(iter(rows.values()), names)), np.nan)
         return np.array([rows.get(b, missing) for b in range(count)])
+
+    def options_for(self, sample: Sample) -> dict[str, Any]:
+        """Its options, over any that the sample's own file states for it."""
+        return {**sample.estimator_options.get(self.name, {}), **self.options}
 
     def refusal(self, sample: Sample, family: Any) -> str:
         """The function's own reason for giving this sample no fit, if it gives one."""
@@ -179,12 +201,8 @@ class Estimator(Criterion):
 
     def _columns(self, sample: Sample, family: Any, names: Sequence[str], count: int) -> Array:
         def call() -> Array:
-            # What the gauge's own file states for this estimator gives way to the user's options.
-            options = {
-                **getattr(sample, "estimator_options", {}).get(self.name, {}),
-                **self.options,
-            }
-            found = {"at_bound": np.zeros(count), **self.function(sample, family, **options)}
+            found = self.function(sample, family, **self.options_for(sample))
+            found = {"at_bound": np.zeros(count), **found}
             columns = [np.asarray(found[name], dtype=float) for name in names]
             columns = [c.reshape(count, -1) if c.ndim else np.full((count, 1), c) for c in columns]
             return np.hstack([np.empty((count, 0)), *columns])
@@ -203,5 +221,5 @@ def _fetch_and_build(cls: Any, state: dict[str, Any]) -> Any:
     manager = pluggy.PluginManager("mvplug")
     manager.register(importlib.import_module(state["_hook_module"]))
     items = chain.from_iterable(getattr(manager.hook, f"mvplug_{cls.kind}s")())
-    function = next(item.function for item in items if item.name == state["name"])
-    return _build(cls, {**state, "function": function})
+    own = next(item for item in items if item.name == state["name"])
+    return _build(cls, state | {field: getattr(own, field) for field in _FUNCTIONS & state.keys()})

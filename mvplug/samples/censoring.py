@@ -47,6 +47,15 @@ class Rows(NamedTuple):
         years = as_years(self.dates) if self.years is None else self.years
         return np.full(len(self.low), np.nan) if years is None else years
 
+    def only(self, kept: Array) -> "Rows":
+        """The rows at a mask."""
+        years, dates = (
+            None if cells is None else cells[kept] for cells in (self.years, self.dates)
+        )
+        covariates = {name: cells[kept] for name, cells in self.covariates.items()}
+        low, high, historical = self.low[kept], self.high[kept], self.historical[kept]
+        return Rows(low, high, years, dates, historical, covariates, self.label)
+
 
 class Period(NamedTuple):
     """From year `start` to `end`, values of `variable` from `low` to `high` would be on record."""
@@ -123,8 +132,13 @@ def check_rows(rows: Rows, periods: Sequence[Period]) -> None:
         )
 
 
-def observations_of(rows: Rows, periods: Sequence[Period], names: Sequence[str]) -> Observations:
-    """The table's rows, the ordinary ones first, and a row for each quiet year of the periods."""
+def observations_of(
+    rows: Rows, periods: Sequence[Period], names: Sequence[str], share: float = 1.0
+) -> Observations:
+    """The table's rows, the ordinary ones first, and a row for each quiet year of the periods.
+
+    With a `share` below 1, the periods count as if only that share of their years could flood.
+    """
     # Only a variable that is never negative can write an open side as 0.
     positive = np.asarray(~(np.isfinite(rows.low) & (rows.low < 0)).any(axis=0))
     used = ~rows.missing.all(axis=1) & (~rows.historical | bool(periods))
@@ -133,6 +147,9 @@ def observations_of(rows: Rows, periods: Sequence[Period], names: Sequence[str])
     spans = [np.arange(p.start, p.end + 1.0) for p in watched if p.low < np.inf]
     # A row whose value is missing says that it is unknown, and not that the year was quiet.
     quiet = np.setdiff1d(np.concatenate([np.empty(0), *spans]), rows.calendar)
+    if share < 1 and len(quiet):
+        dry = (1 - share) * len(np.unique(np.concatenate(spans))) / len(quiet)
+        quiet = quiet[np.diff(np.round(dry * np.arange(len(quiet) + 1))) == 0]
 
     def padded(cells: Array, filler: float) -> Array:
         return np.concatenate([cells[order], np.full((len(quiet), *cells.shape[1:]), filler)])

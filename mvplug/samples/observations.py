@@ -149,6 +149,12 @@ def of_variables(known: Observations, places: Sequence[int]) -> Observations:
     )
 
 
+def stand_ins(low: Array, high: Array) -> Array:
+    """A plain number for each interval that says anything, to set a scale or start a search."""
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isinf(low), high, np.where(np.isinf(high), low, (low + high) / 2))
+
+
 def recorded(like: Observations, values: Array) -> Observations:
     """What would be known of the true values (..., N, d), had they been recorded as `like` was."""
     low, high = recorded_limits(like._recording, values, even_offsets(values.shape))

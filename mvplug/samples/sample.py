@@ -74,6 +74,7 @@ class Sample:
     _perception: tuple[Period, ...] = ()
     _floors: Mapping[str, float] = attrs.field(factory=dict)  # values below these are censored
     _uses_incomplete: bool = False
+    _wet_share: float = 1.0  # of all years, if the dry ones have been taken out
     _censored: Observations | None = None
     _notes: tuple[str, ...] = ()
     _ranks: Array | None = None
@@ -243,6 +244,26 @@ def censor_below(sample: Sample, floors: Mapping[str, float]) -> Sample:
     return _arranged(attrs.evolve(sample, floors={**sample._floors, **floors}), _all_rows(sample))
 
 
+def uncensored_below(sample: Sample) -> Sample:
+    """The inverse of `censor_below`."""
+    return (
+        _arranged(attrs.evolve(sample, floors={}), _all_rows(sample)) if sample._floors else sample
+    )
+
+
+def without_rows(sample: Sample, dry: Array) -> Sample:
+    """The sample without these rows of its `values`, and without as large a share of quiet years.
+
+    A quiet year has probability p + (1 - p) F(threshold), if a share p of years is dry. Where
+    floods above the threshold are rare, that is F(threshold) to the power 1 - p.
+    """
+    rows = _all_rows(sample)
+    kept = np.ones(len(rows.low), dtype=bool)
+    kept[np.flatnonzero(rows.ordinary)[dry]] = False
+    share = sample._wet_share * (1 - dry.sum() / sample.observations.gauged.sum())
+    return _arranged(attrs.evolve(sample, wet_share=share), rows.only(kept))
+
+
 def ordinary_rows(sample: Sample) -> Sample:
     """The sample of `values` alone, with nothing censored."""
     if sample._rows is None and not sample.is_censored:
@@ -359,7 +380,7 @@ def _from_columns(table: Columns, wanted: Any, perception: Any, needs_rate: bool
     for name, column in zip(names, low[rows.ordinary].T, strict=True):
         notes += doubts(name, column)
 
-    perception = getattr(table, "perception", None) if perception is None else perception
+    perception = table.perception if perception is None else perception
     happened = ~historical & ~rows.missing.all(axis=1)  # an event with a value missing still counts
     rate = Rate(1.0, "assumed")
     if needs_rate and perception is None and happened.any():
@@ -371,7 +392,7 @@ def _from_columns(table: Columns, wanted: Any, perception: Any, needs_rate: bool
         threshold=_constant(table.labelled("threshold")),
         partners=tuple(name for name in names if key(name).startswith("paired_")),
         lower=named_as_minima(names),
-        estimator_options=getattr(table, "estimator_options", {}),
+        estimator_options=table.estimator_options,
         rate=rate,
         notes=tuple(notes),
     )
@@ -404,7 +425,8 @@ def _arranged(sample: Sample, rows: Rows) -> Sample:
     values.flags.writeable = False
     if sample._perception or sample._floors or not ordinary.all():
         floors = [sample._floors.get(name, -np.inf) for name in sample.names]
-        known = observations_of(rows, sample._perception, sample.names).censored_below(floors)
+        known = observations_of(rows, sample._perception, sample.names, sample._wet_share)
+        known = known.censored_below(floors)
         limits = (known.perception_low, known.perception_high)
         in_part = ~known.exact & (np.isfinite(known.low) | np.isfinite(known.high))
         more_rows = len(known) > len(values) if sample._uses_incomplete else not known.gauged.all()

@@ -9,6 +9,7 @@ from mvplug._base.arrays import Array
 GAP_MARKS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -999999)
 _FILL_VALUES = (1e20, 9.969209968386869e36)  # of climate models, and NetCDF's default
 _HIGH_MARKS = (999.9, 9999, 9999.9, 99999, 999999)
+FEWEST_ZEROS = 2  # for a mass at zero; one may be a smallest value, such as x - min(x) has
 _FEW_NEGATIVE = 0.2  # a variable that may really be negative, such as a level, has more
 
 
@@ -41,10 +42,15 @@ def doubts(name: str, values: Array) -> Iterator[str]:
             f"{values.min():g}), and they are fitted as they are. If they mark gaps, empty them."
         )
     if zeros and not negative and zeros < count:
+        outcome = (
+            "At one gauge they count as dry years, apart from the law of the floods, but in a "
+            "region they distort that law"
+            if zeros >= FEWEST_ZEROS
+            else "A lone zero is fitted like any other value, unless low outliers are censored"
+        )
         yield (
-            f"Column {name!r} is zero in {zeros} of {count} rows. A dry year has no flood and "
-            "distorts the fit: remove such rows, and give the mean years between the others as "
-            f"'interarrival' (if yearly, {count} years divided by the {count - zeros} floods)."
+            f"Column {name!r} is zero in {zeros} of {count} rows. {outcome}. If a zero marks a "
+            "gap, empty the cell."
         )
     if count and (top := values.max()) > 999 and _near(top[None], _HIGH_MARKS)[0]:
         rest = values[values < top]

@@ -12,6 +12,7 @@ from mvplug.builtin.margins.kernel import Kernel
 from mvplug.builtin.margins.log_pearson3 import LogPearson3
 from mvplug.builtin.margins.lognormal import Lognormal
 from mvplug.builtin.margins.normal import Normal
+from mvplug.builtin.margins.pareto_tail import ParetoTail
 from mvplug.builtin.margins.pearson3 import Pearson3
 from mvplug.builtin.margins.weibull import Weibull
 from mvplug.builtin.margins.weibull2 import Weibull2
@@ -25,6 +26,7 @@ MARGINS: list[type] = [
     Pearson3,
     LogPearson3,
     Kappa,
+    ParetoTail,
     Normal,
     Lognormal,
     Exponential,
