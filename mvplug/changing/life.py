@@ -28,11 +28,11 @@ def _laws(laws: Iterable[Joint]) -> tuple[Joint, ...]:
     first = found[0]
     for number, law in enumerate(found, start=1):
         clash = any(law.units.get(name, unit) != unit for name, unit in first.units.items())
-        if law.names != first.names or clash:
+        if law.names != first.names or law.lower != first.lower or clash:
             raise InputError(
                 f"Year {number} has the variables {law.names} in {law.units or 'no units'}, and "
                 f"the first has {first.names} in {first.units or 'no units'}. Give every year "
-                "the same variables, order and units."
+                "the same variables, order, units and dangerous sides."
             )
     return found
 
@@ -217,7 +217,7 @@ class DesignLife:
         ndarray (dim,)
             NaN for a partner, as in `Joint.univariate_quantiles`.
         """
-        rays = LifeRays.at_risk(self._lives, checked_risk(risk), kinds.KINDS["or"])
+        rays = LifeRays.at_risk(self._lives, checked_risk(risk), kinds.kind_for(self.laws[0], "or"))
         own = self.laws[0].univariate_quantiles(2 * self.laws[0].interarrival)
         return np.where(np.isnan(own), np.nan, life_design.ends_of(rays)[0])
 

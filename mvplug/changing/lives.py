@@ -14,6 +14,7 @@ from scipy.special import logsumexp
 from mvplug._base.arrays import Array
 from mvplug._base.errors import MvplugError
 from mvplug._core.solvers import solve
+from mvplug.changing.tables import cubic_between
 from mvplug.copulas.archimedean import Archimedean
 from mvplug.copulas.base import Copula
 from mvplug.copulas.levels import point_at
@@ -110,17 +111,6 @@ def _interpolated(table: Array, rarity: Array) -> Array:
     inside = np.clip(place, 0, last)
     slope = np.where(place < 0, table[:, 1:2] - table[:, :1], table[:, -1:] - table[:, -2:-1])
     return cubic_between(table, inside) + (place - inside) * slope
-
-
-def cubic_between(table: Array, place: Array) -> Array:
-    """Each row of the table at its row of fractional columns, by Lagrange's four-point formula."""
-    first = np.clip(place.astype(int) - 1, 0, table.shape[1] - 4)
-    rows, s = np.arange(len(table))[:, None], place - first
-    a, b, c, d = (table[rows, first + j] for j in range(4))
-    return np.asarray(
-        (s - 1) * (s - 2) * (d * s - a * (s - 3)) / 6
-        + s * (s - 3) * (b * (s - 2) - c * (s - 1)) / 2
-    )
 
 
 @attrs.frozen(eq=False)
@@ -236,7 +226,8 @@ def _block_of(laws: Sequence[Joint]) -> Block:
         stacks.append(
             models[0].with_vector(vectors) if (vectors != vectors[0]).any() else models[0]
         )
-    joint = Joint(stacks[0], dict(zip(laws[0].names, stacks[1:], strict=True)), units=laws[0].units)
+    margins = dict(zip(laws[0].names, stacks[1:], strict=True))
+    joint = attrs.evolve(laws[0], copula=stacks[0], margins=margins)
     return Block(joint, np.array([[1 / law.interarrival for law in laws]]))
 
 
@@ -305,12 +296,12 @@ class LifeRays(Rays):
         return np.stack([self.joint.envelope(j, point[j]) for j in range(len(depths))], axis=-1)
 
     def depths_of(self, variable: int, x: Any) -> Array:
-        values, sign = x + np.zeros((len(self.depths), 1)), 1 if self.above else -1
+        values, above = x + np.zeros((len(self.depths), 1)), self.above >> variable & 1
 
         def excess(log_depth: Array) -> Array:
             side = Probability.from_depth(np.exp(log_depth))
-            found = self.joint.envelope(variable, side.flipped if self.above else side)
-            return np.asarray(sign * np.arcsinh(found - values))
+            found = self.joint.envelope(variable, side.flipped if above else side)
+            return np.asarray(np.arcsinh(found - values if above else values - found))
 
         low, high = np.log([_SHALLOWEST, _DEEPEST])
         found = solve(excess, low, high, np.zeros(values.shape))

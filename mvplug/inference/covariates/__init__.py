@@ -1,0 +1,1 @@
+"""Fitting a joint law whose parameters depend on covariates, and its uncertainty."""
