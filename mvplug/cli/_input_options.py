@@ -9,16 +9,22 @@ import click
 _OPTIONS: dict[str, dict[str, Any]] = {
     "method": {
         "metavar": "NAME",
-        "help": "How events are taken from daily flows: window (default), hydrograph, threshold "
-        "or paired.",
+        "help": "How events are taken from daily flows: window (default), hydrograph, threshold, "
+        "paired or minimum.",
     },
-    "days": {"type": int, "help": "Days in the window that gives the volume.  [default: 7]"},
-    "season": {"metavar": "MM-DD:MM-DD", "help": "Part of the year used.  [default: 10-01:09-30]"},
+    "days": {"type": int, "help": "Days in the window of a volume or a minimum.  [default: 7]"},
+    "season": {
+        "metavar": "MM-DD:MM-DD",
+        "help": "Part of the year used.  [default: 10-01:09-30; for minima 04-01:03-31]",
+    },
     "years": {"metavar": "FIRST:LAST", "help": "Years used, named after their season's end."},
     "completeness": {"type": float, "help": "Share of a season that needs values.  [default: 0.9]"},
     "threshold": {"type": float, "help": "Flow that a run must pass, in the output's unit."},
     "quantile": {"type": float, "help": "The threshold as a quantile of each gauge's flows."},
-    "below": {"is_flag": True, "help": "Runs below the threshold: droughts."},
+    "below": {
+        "is_flag": True,
+        "help": "Droughts below the threshold; with none, each year's lowest flow (7Q10).",
+    },
     "separation": {"type": float, "help": "Days between independent runs.  [default: 7]"},
     "pair": {"metavar": "FIRST,SECOND", "help": "The two gauges or columns to pair."},
     "lag": {"type": float, "help": "Most days between paired peaks.  [default: 3]"},
@@ -36,24 +42,50 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "multiple": True,
         "help": "A further mark of a gap; repeatable.",
     },
+    "not_missing": {
+        "metavar": "NUMBER",
+        "multiple": True,
+        "help": "A number such as -99 that is a value, not a gap; repeatable.",
+    },
+    "where": {
+        "metavar": "COLUMN=VALUE",
+        "multiple": True,
+        "help": "Read only these rows; repeatable.",
+    },
     "negative": {
         "type": click.Choice(["error", "missing", "keep"]),
         "help": "What a negative flow is.  [default: error]",
     },
 }
+# These say how the events were sampled, and so matter only to a fit.
+_SAMPLING: dict[str, dict[str, Any]] = {
+    "lower": {"metavar": "A,B", "help": "Variables for which smaller is worse."},
+    "perception": {
+        "metavar": "FILE",
+        "help": "Periods in which only large floods were noticed: columns start, end, low[, high].",
+    },
+}
 
 
-def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options to a command, which receives them as one keyword, `options`."""
-
+def _with(table: dict[str, dict[str, Any]], command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def with_options(*args: Any, **keywords: Any) -> Any:
         from mvplug.events.loading import InputOptions
 
-        options = InputOptions.from_keywords(**{name: keywords.pop(name) for name in _OPTIONS})
+        options = InputOptions.from_keywords(**{name: keywords.pop(name) for name in table})
         return command(*args, options=options, **keywords)
 
     decorated: Callable[..., Any] = with_options
-    for name, settings in reversed(_OPTIONS.items()):
+    for name, settings in reversed(table.items()):
         decorated = click.option(f"--{name.replace('_', '-')}", **settings)(decorated)
     return decorated
+
+
+def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options to a command, which receives them as one keyword, `options`."""
+    return _with(_SAMPLING | _OPTIONS, command)
+
+
+def extraction_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The same for a command that fits nothing."""
+    return _with(_OPTIONS, command)

@@ -4,14 +4,17 @@ from typing import Any
 
 import click
 
-from mvplug.cli._input_options import input_options
+from mvplug._base.errors import summarising_warnings
+from mvplug._base.repeats import summarised
+from mvplug._base.text import printable
+from mvplug.cli._input_options import extraction_options
 
 
 @click.command("events")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@input_options
+@extraction_options
 def command(files: tuple[str, ...], options: Any) -> None:
-    """Take flood or drought events from daily records.
+    """Take floods, droughts or low flows from records of flow.
 
     FILE is an agency's download, a table of dates and flows, or a folder of them. The events go
     to standard output as CSV; volumes are in flow times days. The years left out, and any sign
@@ -25,7 +28,9 @@ def command(files: tuple[str, ...], options: Any) -> None:
     from mvplug.events.loading import load_events
     from mvplug.report.formats import inert
 
-    found = load_events(files, options=options, keep_flows=False, flows_only=True)
+    with summarising_warnings():
+        found = load_events(files, options=options, keep_flows=False, flows_only=True)
+    click.echo(printable(found.read), err=True)
     table = found.with_units()
     for name in {"site", "paired_site"} & set(table):
         table[name] = table[name].map(inert)
@@ -35,7 +40,7 @@ def command(files: tuple[str, ...], options: Any) -> None:
     click.echo(f"{count} event{'s' * (count != 1)}. {found.rule}", err=True)
     for exclusion in found.excluded:
         click.echo(f"Left out: {exclusion}", err=True)
-    for flag in found.flags:
+    for flag in summarised(map(str, found.flags)):
         click.echo(f"Warning: {flag}", err=True)
     if found.failures:
         raise click.ClickException(

@@ -9,19 +9,20 @@ import attrs
 from mvplug._base.checks import check_choice, check_count, check_number, plain_number
 from mvplug._base.errors import InputError
 from mvplug.events.seasons import Season
-from mvplug.reading.file_options import as_texts, option
+from mvplug.reading.file_options import Reading, as_texts, option
 
-METHODS = ("window", "hydrograph", "threshold", "paired")
+METHODS = ("window", "hydrograph", "threshold", "paired", "minimum")
 _USED_BY = {
-    "days": ("window", "paired"),
+    "days": ("window", "paired", "minimum"),
     "threshold": ("threshold", "paired"),
     "quantile": ("threshold", "paired"),
-    "below": ("threshold",),
+    "below": ("threshold", "minimum"),
     "separation": ("threshold", "paired"),
     "pair": ("paired",),
     "lag": ("paired",),
 }
 _DEFAULTS = {"days": 7, "separation": 7, "lag": 3, "season": "10-01:09-30", "completeness": 0.9}
+_LOW_FLOW_YEAR = "04-01:03-31"  # starts when most northern rivers are high
 
 
 def _year_range(years: Any) -> tuple[int, int] | None:
@@ -32,7 +33,7 @@ def _year_range(years: Any) -> tuple[int, int] | None:
     ends = re.split(r"\s*[:-]\s*", years.strip()) if isinstance(years, str) else as_texts(years)
     if isinstance(years, range) and years.step == 1 and years:
         ends = [ends[0], ends[-1]]
-    if len(ends) not in (1, 2) or not all(re.fullmatch(r"[1-9]\d{3}", end) for end in ends):
+    if len(ends) not in (1, 2) or not all(re.fullmatch(r"\d{1,6}", end) for end in ends):
         raise InputError(f"years must be a first and a last year, as in 1963:1995, not {years!r}.")
     if int(ends[0]) > int(ends[-1]):
         raise InputError(f"The years {years!r} run backwards. Give the first year first.")
@@ -99,11 +100,16 @@ class Rule:
             return self.method
         if self.pair or self.lag is not None:
             return "paired"
-        return "threshold" if self.has_level or self.below else "window"
+        return "threshold" if self.has_level else "minimum" if self.below else "window"
 
     @property
     def has_level(self) -> bool:
         return self.threshold is not None or self.quantile is not None
+
+    def adapted(self, reading: Reading) -> Reading:
+        """A threshold below zero says that the series is an index or a level, which has a sign."""
+        signed = self.threshold is not None and self.threshold < 0 and reading.negative == "error"
+        return attrs.evolve(reading, negative="keep") if signed else reading
 
     def given(self) -> list[str]:
         """The names of the options that were set."""
@@ -112,6 +118,8 @@ class Rule:
 
     def value(self, name: str) -> Any:
         """An option, or its default."""
+        if name == "season" and self.season is None and self.kind == "minimum":
+            return _LOW_FLOW_YEAR
         return _DEFAULTS[name] if getattr(self, name) is None else getattr(self, name)
 
     def __str__(self) -> str:
@@ -131,6 +139,7 @@ class Rule:
             "window": f"{yearly} and {window}",
             "hydrograph": f"{yearly} and the volume between the bends of the cumulative hydrograph",
             "threshold": f"{runs}; {measured}",
+            "minimum": f"Each year's lowest mean flow over {self.value('days')} consecutive days",
             "paired": f"{runs if self.has_level else yearly} in the first series and the largest "
             f"value within {self.value('lag')} days in the second, each with {window}",
         }[self.kind]

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from bisect import bisect_right
+from collections.abc import Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mvplug._base.errors import InputError, warn
-from mvplug.events import spans
+from mvplug._base.errors import InputError, summarising_warnings, warn
+from mvplug.events import cautions, spans
+from mvplug.events.axis import Axis
 from mvplug.events.event_options import Rule
 from mvplug.events.gauge_events import Events, Exclusion, NoEvents
-from mvplug.events.seasons import Axis, Season
+from mvplug.events.seasons import Season
 from mvplug.events.spans import Span
 from mvplug.events.trend_tests import diagnose
-from mvplug.reading.dates import show
+from mvplug.reading.calendars import DAY
 from mvplug.reading.file_options import Reading, option
 from mvplug.reading.flow_units import volume_unit
 from mvplug.reading.flows import read_records
@@ -25,8 +27,6 @@ from mvplug.reading.tables import join_tables
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_LARGE = 0.9  # the quantile of the peaks kept, above which one that is left out gets a warning
 
 
 def extract_events(
@@ -57,10 +57,12 @@ def extract_events(
       the threshold. With `below`, droughts: peak and volume are the largest and the total deficit.
     - "paired": the events of the first series of `pair` (yearly, or above a threshold), with the
       largest value of the second within `lag` (3) days. Both volumes follow the window rule.
+    - "minimum", which `below` implies if there is no threshold: each year's lowest mean over
+      `days` (7) consecutive days, in the column `minimum`. Its 10-year value is the 7Q10.
 
-    `season` is "MM-DD:MM-DD" ("10-01:09-30"), and a year is named after the calendar year in
-    which its season ends. `years` gives the first and last. A year is kept if the share
-    `completeness` (0.9) of its season has values.
+    `season` is "MM-DD:MM-DD" ("10-01:09-30"; for minima "04-01:03-31"), and a year is named after
+    the calendar year in which its season ends. `years` gives the first and last. A year is kept
+    if the share `completeness` (0.9) of its season has values.
     """
     rule = Rule(
         method=method,
@@ -76,15 +78,22 @@ def extract_events(
         lag=lag,
     )
     # A table from read_flows holds negative values only if it was told to keep them.
-    checked = "unit" in getattr(flows, "attrs", {})
-    records = read_records(flows, Reading(negative="keep" if checked else "error"), rule.pair)
-    if rule.kind == "paired":
+    facts = getattr(flows, "attrs", {})
+    negative = "keep" if "unit" in facts else "error"
+    reading = rule.adapted(Reading(negative=negative, not_missing=facts.get("not_missing")))
+    with summarising_warnings():
+        records = read_records(flows, reading, rule.pair)
+        if rule.kind != "paired":
+            return _of_each(rule, records)
         named = {record.site: record for record in records}
-        return events_of(rule, *(named[name] for name in choose_pair(list(named), rule)))
+        return events_of(rule, [named[name] for name in choose_pair(list(named), rule)])[0]
+
+
+def _of_each(rule: Rule, records: list[Record]) -> Events:
     found, empty = [], []
     for record in records:
         try:
-            found.append(events_of(rule, record))
+            found.append(events_of(rule, [record])[0])
         except NoEvents as error:
             empty.append(error)
     if not found:
@@ -114,45 +123,83 @@ def choose_pair(names: list[str], rule: Rule) -> list[str]:
     return names
 
 
-def events_of(rule: Rule, record: Record, second: Record | None = None) -> Events:
-    """The events of one gauge, paired with `second` if there is one."""
-    try:
-        axis, other = Axis.of(record), None if second is None else Axis.of(second)
-    except InputError as error:
-        raise NoEvents(record.site, str(error).rstrip("."), []) from None
+def events_of(rule: Rule, records: Sequence[Record]) -> tuple[Events, list[Axis]]:
+    """The events of the first record, paired with any second, and the axes that they lie on."""
+    axes = [_axis_for(rule, record, records[0].site) for record in records]
+    axis, other = axes[0], axes[1] if len(axes) > 1 else None
     seasons, observed, excluded = _complete_seasons(axis, rule)
     level = _level(axis, seasons, rule)
-    rows, occurrences, dry = [], 0, []
-    for year, span in _candidates(axis, seasons, rule, level):
+    lost: list[tuple[Span, bool]] = []
+    if level is not None and seasons:
+        candidates, lost = _runs_in_seasons(axis, seasons, rule, level)
+    else:
+        candidates = [(year, _yearly(axis, start, stop, rule)) for year, start, stop in seasons]
+    rows, kept, dry = [], [], []
+    for year, span in candidates:
         if span is None:
             dry.append(year)
             excluded.append(Exclusion(axis.site, year, "the flow is zero throughout"))
-            continue
-        occurrences += 1
-        row = span if isinstance(span, str) else _row(axis, span, other, rule)
-        if isinstance(row, str):
+        elif isinstance(span, str):
+            excluded.append(Exclusion(axis.site, year, span))
+        elif isinstance(row := _row(axis, span, other, rule), str):
             excluded.append(Exclusion(axis.site, year, row))
         else:
             rows.append({"site": axis.site, "year": year, **row})
+            kept.append(span)
     excluded.sort(key=lambda item: item.year or 0)
     if not rows:
-        raise NoEvents(axis.site, _why_none(rule, bool(seasons), excluded), excluded)
+        raise NoEvents(axis.site, _why_none(rule, bool(seasons), level, excluded), excluded)
     # An event that could not be measured still happened, and a dry year still passed.
-    interarrival = (observed if rule.has_level else len(seasons)) / occurrences
+    interarrival = (observed if rule.has_level else len(seasons)) / (len(candidates) - len(dry))
     if dry:
         warn(
             f"Gauge {axis.site} has zero flow throughout {', '.join(map(str, dry))}. Such years "
             f"have no flood to fit and are left out, but count in the return periods: floods "
             f"come every {interarrival:.3g} years."
         )
-    if not rule.below:
-        _warn_of_lost_floods(axis, rule, rows, excluded)
-    table = _frame(rows, record, second, interarrival, rule.has_level or bool(dry))
+    if rule.kind == "threshold":
+        cautions.warn_of_lost_runs(axis, rule, kept, lost)
+    else:
+        _warn_of_years(axis, rule, kept, {item.year for item in excluded})
+    table = _frame(rows, records, interarrival, rule.has_level or bool(dry))
     if level is not None:
         table["threshold"] = level
-        table.attrs["units"] |= {"threshold": record.unit} if record.unit else {}
-    variables = ["peak", "volume", "duration"] + ["paired_peak"] * (second is not None)
-    return Events(table, tuple(excluded), tuple(diagnose(table, variables, axis.site)), str(rule))
+        table.attrs["units"] |= {"threshold": records[0].unit} if records[0].unit else {}
+    variables = [n for n in ("peak", "volume", "duration", "paired_peak", "minimum") if n in table]
+    flags = tuple(diagnose(table, variables, axis.site))
+    return Events(table, tuple(excluded), flags, str(rule)), axes
+
+
+def _axis_for(rule: Rule, record: Record, gauge: str) -> Axis:
+    try:
+        axis = Axis.of(record)
+    except InputError as error:
+        raise NoEvents(gauge, str(error).rstrip("."), []) from None
+    if axis.note:
+        warn(axis.note)
+    shortest = min(axis.sampled[0] // DAY, 28)
+    if rule.kind == "minimum" and rule.value("days") < shortest:
+        reason = f"its values are {axis.describe()}, and hold no {rule.value('days')}-day minimum"
+        raise NoEvents(gauge, f"{reason}. Set {option('days')} to {shortest} or more", [])
+    if axis.is_coarse and rule.kind not in ("threshold", "minimum"):
+        reason = (
+            f"the values of {record.site} are {axis.describe()}, and floods need daily or finer "
+            f"ones. For droughts, give {option('below')} with {option('quantile')}"
+        )
+        raise NoEvents(gauge, reason, [])
+    return axis
+
+
+def _warn_of_years(axis: Axis, rule: Rule, kept: list[Span], left_out: set[int | None]) -> None:
+    lost, used = [], {span.at for span in kept}
+    for year, start, stop in axis.seasons(Season.parse(rule.value("season")), rule.years):
+        if year in left_out:
+            # A year of paired runs may have lost some, and still have kept its largest.
+            highs = np.nan_to_num(axis.between(start, stop, axis.highs), nan=-np.inf)
+            lost += [] if start + int(highs.argmax()) in used else [(start, stop)]
+    cautions.warn_of_lost_years(axis, rule, kept, lost)
+    if not rule.has_level:
+        cautions.warn_of_straddling(axis, rule, kept)
 
 
 def _complete_seasons(
@@ -173,26 +220,6 @@ def _complete_seasons(
     return kept, observed, excluded
 
 
-def _warn_of_lost_floods(
-    axis: Axis, rule: Rule, rows: list[dict[str, Any]], excluded: list[Exclusion]
-) -> None:
-    """Gauges fail in great floods, so the years left out may hold the ones that matter most."""
-    peaks, used = np.array([row["peak"] for row in rows]), {row["date"] for row in rows}
-    years, large, lost = {item.year for item in excluded}, np.quantile(peaks, _LARGE), []
-    for year, start, stop in axis.seasons(Season.parse(rule.value("season")), rule.years):
-        if year in years and (values := axis.between(start, stop)).size and (values > large).any():
-            at = start + int(np.nanargmax(values))
-            if axis.seconds(at) not in used:
-                lost.append((axis.values[at], show(np.datetime64(axis.seconds(at), "s"))))
-    if lost:
-        floods = ", ".join(f"{value:g} on {day}" for value, day in sorted(lost, reverse=True))
-        warn(
-            f"Gauge {axis.site}: some of its largest floods are among those left out ({floods}; "
-            f"the largest kept is {peaks.max():g}), so design floods may be too low. Fill the "
-            f"gaps, choose another season, or lower {option('completeness')}."
-        )
-
-
 def _level(axis: Axis, seasons: list[tuple[int, int, int]], rule: Rule) -> float | None:
     """The threshold as a flow, if the rule has one."""
     if rule.quantile is None or not seasons:
@@ -201,50 +228,55 @@ def _level(axis: Axis, seasons: list[tuple[int, int, int]], rule: Rule) -> float
     return float(np.nanquantile(values, float(rule.quantile)))
 
 
-def _candidates(
-    axis: Axis, seasons: list[tuple[int, int, int]], rule: Rule, level: float | None
-) -> Iterator[tuple[int, Span | str | None]]:
-    """Each event with its year: its span, the reason it has none, or None in a dry year."""
-    if level is not None and seasons:
-        yield from _runs_in_seasons(axis, seasons, rule, level)
-        return
-    for year, start, stop in seasons:
-        values = axis.between(start, stop)
-        at = start + int(np.nanargmax(values))
-        if not np.nan_to_num(values).any():
-            yield year, None
-        elif rule.kind == "hydrograph":
-            yield year, spans.hydrograph(axis, at, start, stop)
-        else:
-            yield year, spans.window(axis, at, rule.value("days"))
+def _yearly(axis: Axis, start: int, stop: int, rule: Rule) -> Span | str | None:
+    """A season's event, the reason it has none, or None if no flood came as the river was dry."""
+    if rule.kind == "minimum":
+        return spans.lowest(axis, start, stop, rule.value("days"))
+    values = axis.between(start, stop, axis.highs)
+    if not np.nan_to_num(values).any():
+        return None
+    at = start + int(np.nanargmax(values))
+    if rule.kind == "hydrograph":
+        return spans.hydrograph(axis, at)
+    return spans.window(axis, at, rule.value("days"))
 
 
 def _runs_in_seasons(
     axis: Axis, seasons: list[tuple[int, int, int]], rule: Rule, level: float
-) -> Iterator[tuple[int, Span | str]]:
-    years, starts, stops = np.array(seasons).T
+) -> tuple[list[tuple[int, Span | str | None]], list[tuple[Span, bool]]]:
+    """Each run of the complete seasons with its year; and the runs lost, and if they are whole."""
+    complete = {year for year, _, _ in seasons}
+    every = list(axis.seasons(Season.parse(rule.value("season")), rule.years))
+    starts = [start for _, start, _ in every]
+    found: list[tuple[int, Span | str | None]] = []
+    lost = []
     for span, whole in spans.runs(axis, level, rule.below, float(rule.value("separation"))):
-        which = int(np.searchsorted(starts, span.at, side="right")) - 1
-        if which < 0 or span.at >= stops[which]:
+        year, start, stop = every[bisect_right(starts, span.at) - 1]
+        if not start <= span.at < stop:
             continue
-        year = int(years[which])
-        if not whole:
-            day = show(np.datetime64(axis.seconds(span.at), "s"))
-            yield year, f"the run of {day} meets a gap or an end of the record"
-        elif rule.kind == "paired":
-            yield year, spans.window(axis, span.at, rule.value("days"))
-        else:
-            yield year, span
+        if year not in complete or not whole:
+            lost.append((span, whole))
+        if year in complete and not whole:
+            size = cautions.size_of(axis, span, rule)
+            found.append((year, f"a run with at least {size} meets a gap or an end of the record"))
+        elif year in complete:
+            paired = rule.kind == "paired"
+            found.append(
+                (year, spans.window(axis, span.at, rule.value("days")) if paired else span)
+            )
+    return found, lost
 
 
 def _row(axis: Axis, span: Span, other: Axis | None, rule: Rule) -> dict[str, Any] | str:
+    limits = {"start": axis.seconds(span.start), "end": axis.seconds(span.stop - 1)}
+    if rule.kind == "minimum":
+        return {"date": axis.seconds(span.at), "minimum": span.peak, **limits}
     row = {
-        "date": axis.seconds(span.at),
+        "date": axis.seconds(span.at) if rule.below else axis.moment(span.at),
         "peak": span.peak,
         "volume": span.volume,
         "duration": (span.stop - span.start) / axis.per_day,
-        "start": axis.seconds(span.start),
-        "end": axis.seconds(span.stop - 1),
+        **limits,
     }
     if other is None:
         return row
@@ -253,27 +285,35 @@ def _row(axis: Axis, span: Span, other: Axis | None, rule: Rule) -> dict[str, An
         return twin
     return row | {
         "paired_site": other.site,
-        "paired_date": other.seconds(twin.at),
+        "paired_date": other.moment(twin.at),
         "paired_peak": twin.peak,
         "paired_volume": twin.volume,
     }
 
 
-def _why_none(rule: Rule, has_seasons: bool, excluded: list[Exclusion]) -> str:
+def _why_none(rule: Rule, has_seasons: bool, level: float | None, excluded: list[Exclusion]) -> str:
     example = f" (in {excluded[-1].year}, {excluded[-1].reason})" if excluded else ""
     if not has_seasons:
         return (
             f"no year has enough values in the season {rule.value('season')}{example}. Check "
             f"--season and --years, or lower {option('completeness')}"
         )
-    if rule.has_level:
+    if rule.below and level == 0:
+        return (
+            "the threshold is zero flow, which nothing lies below. Raise "
+            f"{option('quantile')} above the share of dry days, or give {option('threshold')}"
+        )
+    if level is not None:
         side = "below" if rule.below else "above"
-        return f"no whole run lies {side} the threshold. Check its value and the unit of the flows"
+        return (
+            f"no whole run lies {side} the threshold of {level:g}. Check its value and the unit "
+            "of the flows"
+        )
     return f"every year was left out{example}"
 
 
 def _frame(
-    rows: list[dict[str, Any]], first: Record, second: Record | None, years: float, show_rate: bool
+    rows: list[dict[str, Any]], records: Sequence[Record], years: float, show_rate: bool
 ) -> pd.DataFrame:
     import pandas as pd
 
@@ -282,8 +322,9 @@ def _frame(
         columns[name] = np.array(columns[name], dtype="datetime64[s]")
     table = pd.DataFrame(columns | ({"interarrival": years} if show_rate else {}))
     units: dict[str, str] = {}
-    for prefix, record in (("", first), ("paired_", second)):
-        if record is not None and record.unit is not None:
+    for prefix, record in zip(("", "paired_"), records, strict=False):
+        if record.unit is not None:
             units |= {f"{prefix}peak": record.unit, f"{prefix}volume": volume_unit(record.unit)}
-    table.attrs = {"units": units | {"duration": "days"}, "interarrival": years}
+    units |= {"duration": "days"} | ({"minimum": units["peak"]} if "peak" in units else {})
+    table.attrs = {"units": {n: units[n] for n in units if n in table}, "interarrival": years}
     return table

@@ -10,6 +10,7 @@ import attrs
 from mvplug._base.checks import suggestions
 from mvplug._base.errors import InputError
 from mvplug.events.trend_tests import Flag
+from mvplug.reading.description import Description, in_one_line
 from mvplug.reading.flows import flows_frame
 from mvplug.reading.series import Record
 from mvplug.reading.tables import join_tables
@@ -119,6 +120,12 @@ class GaugeEvents:
     rule: str | None = None
     daily_peaks: bool = False  # whether a variable is a flood's peak, taken from one value a day
     _records: tuple[Record, ...] = attrs.field(default=(), repr=False)
+    _read: tuple[Description, ...] = attrs.field(default=(), repr=False)
+
+    @property
+    def read(self) -> str:
+        """One line on what was read: the format, column, unit, step and span."""
+        return in_one_line(self._read)
 
     @property
     def sites(self) -> tuple[str, ...]:
@@ -183,4 +190,5 @@ def combined(parts: list[GaugeEvents]) -> GaugeEvents:
         rule=first.rule,
         daily_peaks=any(part.daily_peaks for part in parts),
         records=tuple(record for part in parts for record in part._records),
+        read=tuple(item for part in parts for item in part._read),
     )

@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError, warn
+from mvplug.reading.calendars import DAY as DAY
+from mvplug.reading.calendars import REAL, calendar_of_dates
 from mvplug.reading.file_options import Reading, option
-from mvplug.reading.headings import key
+from mvplug.reading.headings import key, role
 from mvplug.reading.numbers import is_missing, parse_numbers
 
 if TYPE_CHECKING:
     from mvplug.reading.grid import Grid
 
-DAY = 86400
 NO_DATE = np.datetime64("NaT", "s")
 _MONTH_NAMES = [
     "jan",
@@ -40,11 +43,17 @@ _CLOCK = (
     r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
 )
 _DATE = re.compile(
-    rf"(?:{_WORD}, )?(?P<a>\d{{1,4}}|{_WORD})(?:st|nd|rd|th|er)?(?P<gap>[-/. ]) ?"
+    rf"(?:{_WORD}, )?(?P<a>\d{{1,6}}|{_WORD})(?:st|nd|rd|th|er)?(?P<gap>[-/. ]) ?"
     rf"(?P<b>\d\d?|{_WORD})(?:st|nd|rd|th)?[-/., ]{{1,2}}(?P<c>\d{{4}}|\d\d?)(?:[t ]+{_CLOCK})?",
     re.IGNORECASE,
 )
 _TIME = re.compile(_CLOCK, re.IGNORECASE)
+_MONTH = re.compile(
+    rf"(?P<year>\d{{4,6}})(?:[-/ ]|m)(?P<month>\d\d?|{_WORD})"
+    rf"|(?P<month_first>\d\d?(?=/)|{_WORD})[-/. ]{{1,2}}(?P<year_last>\d{{4}})",
+    re.IGNORECASE,
+)
+_LAST_YEAR = 999_999
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
 
 
@@ -77,22 +86,30 @@ def plain_days(times: Array) -> Array | None:
     return seconds
 
 
-def _month(cell: str) -> int:
+def _as_day(cell: str) -> str:
+    """The first day of a month written as 2024-01, 01/2024 or Jan 2024; other text as it is."""
+    match = _MONTH.fullmatch(cell)
+    month = match and month_number(match["month"] or match["month_first"])
+    return f"{match['year'] or match['year_last']}-{month}-1" if match and month else cell
+
+
+def month_number(cell: str) -> int:
+    """1 to 12 from a month's number or name; 0 for any other word."""
     if cell.isdecimal():
         return int(cell[:5])
     name = key(cell)
     return _MONTHS.get(name[:4]) or _MONTHS.get(name[:3], 0)
 
 
-def from_parts(year: Array, month: Array, day: Array) -> Array:
-    """Midnight of each date, or NaT where the calendar has no such day."""
-    valid = (year >= 1000) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1)
+def from_parts(year: Array, month: Array, day: Array, seconds: Array | int = 0) -> Array:
+    """Each date, or NaT where there is no such day. A model's calendar is recognised."""
+    valid = (year >= 1) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
     valid &= (day <= 31) & (np.floor(year) == year) & (np.floor(day) == day)
     year, month, day = (np.where(valid, part, 1).astype(np.int64) for part in (year, month, day))
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
-    valid &= days.astype("datetime64[M]") == months
-    return np.where(valid, days.astype("datetime64[s]"), NO_DATE)
+    calendar = calendar_of_dates(year, month, day) if (day[month == 2] > 28).any() else REAL
+    midnight = calendar.midnight(year, month, day)
+    valid &= midnight < calendar.midnight(year, month, 32)
+    return np.where(valid, calendar.to_real(midnight + seconds).astype("datetime64[s]"), NO_DATE)
 
 
 def years_of(times: Array) -> Array:
@@ -116,11 +133,27 @@ def _seconds(match: re.Match[str]) -> tuple[int, int]:
     return seconds if valid else -1, -offset if match["sign"] == "-" else offset
 
 
+def from_digits(numbers: Array) -> Array:
+    """Year and month, then perhaps day, hour, minute and second, two digits each, as one number."""
+    digits = len(f"{np.median(numbers):.0f}")
+    fields = int(np.clip((digits - 3) // 2, 1, 5))  # after the year
+    full = numbers * 100.0 ** (5 - fields) + 1e6 * (fields == 1)
+    month, day, hour, minute, second = (full // 100.0**k % 100 for k in range(4, -1, -1))
+    seconds = (3600 * hour + 60 * minute + second).astype(np.int64)
+    valid = (seconds <= DAY) & (minute < 60) & (second < 60)
+    return np.where(valid, from_parts(full // 1e10, month, day, seconds), NO_DATE)
+
+
 def _from_numbers(numbers: Array) -> Array:
-    """20240131, or a spreadsheet's count of days."""
-    numbers = np.where((numbers > 0) & (numbers < 1e8), numbers, 0)
-    if np.median(numbers) > 1e7:
-        return from_parts(numbers // 10000, numbers // 100 % 100, numbers % 100)
+    """202401, 20240131, 202401311200, Unix time, or a spreadsheet's count of days."""
+    numbers = np.where((numbers > 0) & (numbers < 1e15), numbers, 0)
+    typical = float(np.median(numbers))
+    if typical > 110_000:
+        packed = from_digits(numbers)
+        if typical < 1e8 or np.isnat(packed).mean() < 0.1:
+            return packed
+        seconds = numbers.astype(np.int64) // (1000 if typical > 1e10 else 1)
+        return np.where((numbers > 0) & (seconds < 5e9), seconds.astype("datetime64[s]"), NO_DATE)
     serial = (numbers > 60) & (numbers < 110_000)
     if not (numbers > 2200).any():  # years or day numbers, far likelier than dates before 1906
         serial[:] = False
@@ -136,14 +169,14 @@ def _from_spellings(cells: list[str], where: str) -> Array:
         if not (match := _DATE.fullmatch(cell)):
             continue
         a, b, c = match["a"], match["b"], match["c"]
-        if a.isdecimal() and len(a) == 4:
-            parts[i] = int(a), int(c), _month(b), *_seconds(match)
+        if a.isdecimal() and len(a) >= 4:
+            parts[i] = int(a), int(c), month_number(b), *_seconds(match)
         elif len(c) > 1 and (a.isdecimal() or b.isdecimal()):
             year = int(c)
             if len(c) == 2:
                 year, short_year = this_year - (this_year - year) % 100, short_year or i + 1
             day, month = (a, b) if a.isdecimal() else (b, a)
-            parts[i] = year, int(day), _month(month), *_seconds(match)
+            parts[i] = year, int(day), month_number(month), *_seconds(match)
             either_order[i] = a.isdecimal() and b.isdecimal() and match["gap"] != "."
     years, days, months, seconds, offsets = parts.T
     times = from_parts(years, months, days)
@@ -155,7 +188,9 @@ def _from_spellings(cells: list[str], where: str) -> Array:
             f"{where}: {cells[differs.argmax()]!r} may be day first or month first, and no other "
             f"date settles it. Give {option('date_format')}, such as %d/%m/%Y or %m/%d/%Y."
         )
-    times = swapped if failures_if_swapped < failures else times
+    if failures_if_swapped < failures:
+        times = swapped
+        days, months = np.where(either_order, months, days), np.where(either_order, days, months)
     if short_year:
         warn(
             f"{where} has two-digit years: {cells[short_year - 1]!r} was read as "
@@ -163,8 +198,8 @@ def _from_spellings(cells: list[str], where: str) -> Array:
         )
     dated = years > 0
     if dated.any() and np.ptp(seconds[dated]):  # sub-daily: undo daylight saving
-        seconds = np.where(seconds < 0, -(2**40), seconds - offsets + offsets[dated].min())
-    return np.where(parts[:, 3] < 0, NO_DATE, times + seconds)
+        seconds = seconds - offsets + offsets[dated].min()
+    return np.where(parts[:, 3] < 0, NO_DATE, from_parts(years, months, days, seconds))
 
 
 def _with_format(cells: Array, date_format: str) -> Array:
@@ -193,8 +228,8 @@ def parse_dates(grid: Grid, column: int, reading: Reading) -> Array:
         if not np.isnat(times).any() and plain_days(times) is not None:
             return times
     codes, distinct = pd.factorize(grid.texts(column))
-    cells = [" ".join(cell.split()) for cell in distinct]
-    counts = [re.fullmatch(r"\d{1,8}([.,]\d*)?", cell) is not None for cell in cells]
+    cells = [_as_day(" ".join(cell.split())) for cell in distinct]
+    counts = [re.fullmatch(r"\d{1,14}([.,]\d*)?", cell) is not None for cell in cells]
     if 2 * sum(counts) > len(cells):
         pairs = zip(cells, counts, strict=True)
         numbers = [float(cell.replace(",", ".")) if count else 0 for cell, count in pairs]
@@ -206,7 +241,13 @@ def _holds_dates(grid: Grid, column: int) -> bool:
     cells = grid.columns[column][:20]
     if cells.dtype.kind != "O":
         return cells.dtype.kind == "M"
-    return 2 * sum(looks_like_date(cell.strip()) for cell in cells) > len(cells)
+    texts = [cell.strip() for cell in cells]
+    if role(grid.names[column]) == "year":  # 1990/01 is a water year
+        return 2 * sum(map(looks_like_date, texts)) > len(cells)
+    months = [_as_day(text) for text in texts]
+    if months != texts and len({text[:4] for text in months}) == len(months):
+        months = texts  # 2000-01, 2001-02, ...
+    return 2 * sum(map(looks_like_date, months)) > len(cells)
 
 
 def date_columns(grid: Grid, reading: Reading) -> list[int]:
@@ -221,28 +262,51 @@ def date_columns(grid: Grid, reading: Reading) -> list[int]:
     parts = [grid.having(part)[:1] for part in ("year", "month", "day")]
     if all(parts):
         return [part[0] for part in parts] + (clock or hours)
+    if parts[0] and (day := grid.having("day_of_year")[:1] or (not parts[1] and parts[2])):
+        return parts[0] + day + (clock or hours)
     for j in range(len(grid.names)):
         if _holds_dates(grid, j):
             return [j, *(clock or hours)]
-    return []
+    return parts[0] + parts[1] if parts[0] and parts[1] else []
 
 
 def parse_times(grid: Grid, columns: list[int], reading: Reading) -> Array:
     """Each row's time from the `date_columns`, with NaT where it cannot be read."""
-    if len(columns) >= 3 and columns[1] in grid.having("month"):
-        year, day = (parse_numbers(grid, j, reading)[0] for j in (columns[0], columns[2]))
-        months = grid.texts(columns[1])
-        known = {cell: _month(cell) for cell in set(months)}
-        times, clock = from_parts(year, np.array([known[m] for m in months]), day), columns[3:]
-    else:
-        times, clock = parse_dates(grid, columns[0], reading), columns[1:]
+    roles = [role(grid.names[j]) for j in columns]
+    in_parts = roles[0] == "year" and roles[1:2] in (["month"], ["day"], ["day_of_year"])
+    clock = [j for j in columns[1:] if role(grid.names[j]) not in ("month", "day", "day_of_year")]
+    seconds = np.zeros(len(grid.lines), dtype=np.int64)
     for j in clock:
-        scale = 3600 if j in grid.having("hour") else 60 if j in grid.having("minute") else 0
-        cells = grid.texts(j)
-        known = {cell: _clock_seconds(cell, scale) for cell in set(cells)}
-        seconds = np.array([known[cell] for cell in cells])
-        times = np.where(seconds < 0, NO_DATE, times + seconds)
-    return times
+        scale = {"hour": 3600, "minute": 60}.get(role(grid.names[j]) or "", 0)
+        more = _each_once(grid, j, partial(_clock_seconds, scale=scale))
+        seconds = np.where((more < 0) | (seconds < 0), -1, seconds + more)
+    if in_parts:
+        times = _from_columns(grid, columns, reading, seconds)
+    else:
+        times = parse_dates(grid, columns[0], reading)
+        times = times + seconds if clock else times
+    return np.where(seconds < 0, NO_DATE, times) if clock else times
+
+
+def _each_once(grid: Grid, column: int, change: Callable[[str], int]) -> Array:
+    import pandas as pd
+
+    codes, cells = pd.factorize(grid.texts(column))
+    return np.array([change(cell) for cell in cells])[codes]
+
+
+def _from_columns(grid: Grid, columns: list[int], reading: Reading, seconds: Array) -> Array:
+    """From a year and its day, or a year, a month and perhaps a day."""
+    year = parse_numbers(grid, columns[0], reading)[0]
+    ones = np.ones(len(year), dtype=np.int64)
+    if columns[1] not in grid.having("month"):
+        day = np.nan_to_num(parse_numbers(grid, columns[1], reading)[0]).clip(0, 367)
+        first = from_parts(year, ones, ones)
+        days = first + (day.astype(np.int64) - 1) * DAY
+        return np.where(years_of(days) == year, days + seconds, NO_DATE)
+    has_day = len(columns) > 2 and columns[2] in grid.having("day")
+    day = parse_numbers(grid, columns[2], reading)[0] if has_day else ones
+    return from_parts(year, _each_once(grid, columns[1], month_number), day, seconds)
 
 
 def _clock_seconds(cell: str, scale: int) -> int:
@@ -250,6 +314,8 @@ def _clock_seconds(cell: str, scale: int) -> int:
         return 0
     if match := _TIME.fullmatch(cell):
         return _seconds(match)[0]
+    if re.fullmatch(r"\d{3,4}", cell) and scale != 60:  # 0930
+        return _clock_seconds(f"{cell[:-2]}:{cell[-2:]}", 0)
     valid = scale and cell.isdecimal() and len(cell) <= 2 and int(cell) * scale <= DAY
     return int(cell) * scale if valid else -1
 

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mvplug._base.errors import summarising_warnings
+from mvplug.reading.description import in_one_line, what_was_read
 from mvplug.reading.file_options import Reading
 from mvplug.reading.flow_units import mixed_units
 from mvplug.reading.given_files import sources_of
+from mvplug.reading.grid import Grid
+from mvplug.reading.reshaping import with_times
+from mvplug.reading.rows import selected
 from mvplug.reading.series import Record, assemble, by_gauge, pieces_of
 
 if TYPE_CHECKING:
@@ -29,14 +34,17 @@ def read_flows(
     encoding: str | None = None,
     sheet: str | None = None,
     missing: Sequence[str | float] = (),
+    not_missing: Sequence[float] = (),
     negative: str = "error",
+    where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """Read daily or finer flows into a table of site, date and flow (NaN where missing).
+    """Read a series of flows into a table of site, date and flow (NaN where missing).
 
     `source` is a file, a folder, a DataFrame or a Series, a list of those, or a mapping from site
     names to them. Files from the USGS, the Water Survey of Canada, Quebec's CEHQ, the GRDC, the
     NRFA, Australia's Bureau of Meteorology and CAMELS are recognised by content, and so is the
-    layout of other tables. Quality flags go to a column `flag`, and the unit to `attrs["unit"]`.
+    layout of other tables. Quality flags go to a column `flag`, the unit to `attrs["unit"]`, and a
+    line on what was read to `attrs["read"]`.
 
     Args:
         unit: Convert to this unit: "m3/s", "ft3/s", "L/s", "ML/day" or "m3/day".
@@ -48,6 +56,8 @@ def read_flows(
         sheet: The sheet of a workbook that has several.
         missing: Further marks of a missing value, such as 9999 or "M".
         negative: What a negative value is: an "error", "missing", or a value to "keep".
+        not_missing: Numbers such as -99 that are values here, and no marks of a gap.
+        where: The rows to read, as in {"Parameter": "Flow"}.
     """
     reading = Reading(
         unit=unit,
@@ -60,14 +70,20 @@ def read_flows(
         encoding=encoding,
         sheet=sheet,
         missing=missing,
+        not_missing=not_missing,
         negative=negative,
+        where=where,
     )
-    records = read_records(source, reading)
+    with summarising_warnings():
+        records = read_records(source, reading)
     for record in records:
         if record.unit != records[0].unit:
             first = records[0]
             raise mixed_units(f"gauge {first.site}", first.unit, record.site, record.unit)
-    return flows_frame(records)
+    frame = flows_frame(records)
+    frame.attrs["read"] = in_one_line([what_was_read(record) for record in records])
+    frame.attrs |= {"not_missing": reading.not_missing} if reading.not_missing else {}
+    return frame
 
 
 def read_records(source: Any, reading: Reading, pair: tuple[str, ...] = ()) -> list[Record]:
@@ -76,9 +92,14 @@ def read_records(source: Any, reading: Reading, pair: tuple[str, ...] = ()) -> l
         piece
         for item in sources_of(source)
         for grid in item.read(reading)[0]
-        for piece in pieces_of(grid, reading, pair)
+        for piece in pieces_of(prepared(grid, reading), reading, pair)
     ]
     return [assemble(gauge) for gauge in by_gauge(pieces).values()]
+
+
+def prepared(grid: Grid, reading: Reading) -> Grid:
+    """The rows asked for, one for each time, with the usual headings over the times."""
+    return with_times(selected(grid, reading), reading)
 
 
 def flows_frame(records: Sequence[Record]) -> pd.DataFrame:

@@ -15,6 +15,7 @@ _PATTERNS = {
     "time": r"time|heure|hh_mm",
     "month": r"month|mon|mnth|mo|mm|mois|monat|mes",
     "day": r"day|dy|dd|jour|tag|dia",
+    "day_of_year": r"doy|yday|jday|day_of_(the_)?year|dayofyear|julian_day",
     "hour": r"hour|hr|hh",
     "minute": r"minute",
     "flag": r"(.*_)?(flags?|cd|qc|qcode|code|quality|qualifiers?|sym|symbol(_.*)?|remarks?"
@@ -23,11 +24,46 @@ _PATTERNS = {
     "peak": r"peak|(annual_)?peak_(flow|discharge|va|q)(_.*)?|amax|annual_max(imum)?",
     "volume": r"volume",
     "duration": r"duration",
-    "flow": r"(.*_)?(flows?|discharge|streamflow|debit|abfluss|durchfluss|caudal|q|qobs)(_.*)?"
-    r"|value|valeur",
+    "flow": r"(.*_)?((in|out|stream)?flows?|discharge|debit|abfluss|durchfluss|zufluss|caudal|vazao"
+    r"|portata|q|qobs)(_.*)?|value|valeur|流量",
 }
 _ROLE = re.compile("|".join(f"(?P<{role}>{pattern})" for role, pattern in _PATTERNS.items()))
 QUANTITIES = ("peak", "volume", "duration", "flow")
+
+# What else the numbers in a table can be. The first four are no measurements of a river.
+_SUBJECTS = {
+    "counter": r"((sl?|sr|serial|row|rec(ord)?|line|obs|event|flood|seq)_?)?(no|nr|num(ber)?|id)"
+    r"|index|idx|row|rank|seq(uence)?|serial|s_?n|n|fid|objectid|level_\d|unnamed_\d+|event",
+    "code": r"(.*_)?(codes?|cd|id|grade|quality|approval|method|status|statut|qualif\w*)(_.*)?",
+    "place": r"(.*_)?(lat|latitude|lon|long|lng|longitude|easting|northing|altitude|area|huc\d*)"
+    r"(_.*)?",
+    "derived": r"(.*_)?(return_period|probability|aep|ari|plotting_position|exceedance|count"
+    r"|completeness|n_?(days|obs|missing)|days_missing|uncertainty|error)(_.*)?",
+    "stage": r"(.*_)?(stage|ga[u]?ge_(height|ht)|hauteur|wasserstand|pegel|niveau|nivel)(_.*)?"
+    r"|(water_|river_|peak_)?(level|height|elevation)(_(m|cm|ft))?|wl|h|水位",
+    "other": r"(.*_)?(rain\w*|precip\w*|prcp|pluie|niederschlag|temp\w*|tm(in|ax|ean)|tavg|evap\w*"
+    r"|pet|snow\w*|swe|storage|surge|waves?|tide|wind\w*|level|velocity|depth|turbidity|sediment"
+    r"|conductivity|salinity|humidity|pressure|groundwater|spe?i\d*|pdsi|anomaly)(_.*)?",
+}
+_STATISTICS = {
+    "max": r"max|maxi|maxim(um|a|al)|highest|peak|amax|qmax|hq",
+    "min": r"min|mini|minim(um|a|al)|lowest|qmin|nq",
+    "mean": r"mean|avg|average|moyenne?|mittel(wert)?|qmean|mq",
+    "other": r"median|std|sd|p\d\d|percentile|sum",
+}
+
+
+def subject(heading: str) -> str | None:
+    """What a heading names, if not flow: a counter, code, place, derived value, stage or other."""
+    name = key(split_unit(heading.strip())[0])[:60]
+    return next((kind for kind, text in _SUBJECTS.items() if re.fullmatch(text, name)), None)
+
+
+def statistic(words: str) -> str | None:
+    """The statistic that a heading or a cell names: max, min, mean or other."""
+    parts = key(split_unit(words.strip())[0])[:60].split("_")
+    named = (k for k, text in _STATISTICS.items() if any(re.fullmatch(text, p) for p in parts))
+    return next(named, None)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections import Counter
 from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError, warn
 from mvplug.reading.file_options import Reading, option
+from mvplug.samples.screening import GAP_MARKS
 
 if TYPE_CHECKING:
     from mvplug.reading.grid import Grid
@@ -20,6 +23,7 @@ _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null
 _MISSING |= {"n/d", "missing", "no data", "nodata", "-", "--", "---", "–", "—", ".", "?"}
 # What the USGS writes in place of a value: ice, equipment failure, seasonal gauge, and so on.
 GAP_CODES = {"ice", "eqp", "ssn", "dis", "rat", "mnt", "bkw", "fld", "dry", "pr", "tst", "***"}
+_NUMERIC_MARKS = (*GAP_MARKS, -99, -99.9, -99.99)
 _LIKE_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’ \xa0\u202f]*([eE][-+]?\d+)?")
 _GROUPED = {
     ".": re.compile(r"[-+]?([1-9]\d{0,2}([, ']\d{3})+(\.\d*)?|(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)"),
@@ -117,6 +121,29 @@ def parse_numbers(grid: Grid, column: int, reading: Reading) -> tuple[Array, Arr
     for mark in reading.missing:
         values = np.where(values == _number(mark, "."), np.nan, values)
     return (np.where(bad, np.nan, values) if bad.any() else values), bad
+
+
+def gap_marks(values: Array, reading: Reading) -> Array:
+    """Which values are -99, -999 or the like, and far below all the others.
+
+    Among other values of that size, as in sea levels in centimetres, -99 is just a value.
+    """
+    if not (values <= -99).any():
+        return np.zeros(len(values), dtype=bool)
+    negative = np.flatnonzero(values < 0)
+    marks = np.setdiff1d(_NUMERIC_MARKS, [float(number) for number in reading.not_missing])
+    low, marked = values[negative], np.zeros(len(values), dtype=bool)
+    like = (abs(low[:, None] - marks) <= 1e-7 * abs(marks)).any(axis=1)  # single precision too
+    marked[negative] = like & (low < 2 * np.min(low, initial=0, where=~like))
+    return marked
+
+
+def count_marks(grid: Grid, column: int, gaps: Array) -> dict[str, int]:
+    """How often each mark stands in the cells that became gaps. An empty cell is no mark."""
+    if not gaps.any():
+        return {}
+    cells = attrs.evolve(grid, columns=[grid.columns[column][gaps]]).texts(0)
+    return dict(Counter(cell for cell in cells if cell).most_common())
 
 
 def not_a_number(grid: Grid, row: int, column: int) -> InputError:

@@ -1,23 +1,27 @@
 """From a table's cells to one checked series of flows per gauge."""
 
 import re
+from collections import Counter
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError, warn
+from mvplug.reading.columns import flow_columns
 from mvplug.reading.dates import DAY, date_columns, not_a_date, parse_times, show
 from mvplug.reading.file_options import Reading, option
 from mvplug.reading.flow_units import conversion, mixed_units
 from mvplug.reading.given_files import rows_by_site, site_column
 from mvplug.reading.grid import Grid
 from mvplug.reading.headings import key, role
-from mvplug.reading.numbers import not_a_number, parse_numbers
+from mvplug.reading.numbers import count_marks, gap_marks, not_a_number, parse_numbers
+from mvplug.reading.rows import of_one_kind
+from mvplug.reading.steps import MONTH, is_regular, step_in_words, steps_of
 from mvplug.reading.tables import unit_in_cells
-from mvplug.samples.screening import GAP_MARKS
 
-_FLOW_GAP_MARKS = (*GAP_MARKS, -99, -99.9, -99.99)
+_FAR_OFF = 200 * 365 * DAY  # a few dates this far from all the others are mistyped
 
 
 class NotFlows(InputError):
@@ -37,6 +41,9 @@ class Record:
     values: Array  # NaN where missing
     flags: Array | None
     unit: str | None
+    format: str = "table"
+    column: str = "flow"
+    marks: Mapping[str, int] = attrs.field(factory=dict)  # how many of each were read as gaps
 
     def flags_or_blanks(self) -> Array:
         return np.full(len(self.times), "", dtype=object) if self.flags is None else self.flags
@@ -57,16 +64,24 @@ def pieces_of(grid: Grid, reading: Reading, pair: tuple[str, ...] = ()) -> list[
     chosen = reading.flow_column if grid.agency is None else ()
     if not chosen and set(map(key, pair)) <= set(map(key, grid.names)):
         chosen = pair
-    if not dates or (not chosen and _has_event_columns(grid)):
+    if not dates or grid.holds not in (None, "series"):
         raise _not_flows(grid, dated=bool(dates))
-    times = parse_times(grid, dates, reading)
     site = site_column(grid, reading)
-    groups: dict[str, Array | slice] = {grid.site or "gauge": slice(None)}
-    if site is not None:
-        groups = rows_by_site(grid, site)
-    if not chosen and grid.agency is None:
+    try:
+        times = parse_times(grid, dates, reading)
+    except InputError:
+        if chosen or not grid.having("year") or not _has_event_columns(grid):
+            raise
+        raise _not_flows(grid, dated=True) from None  # its years will do
+    groups = _groups(grid, site)
+    if not chosen and grid.holds is None and not (grid.agency and grid.having("flow")):
         _check_is_a_record(grid, dates, [times[rows] for rows in groups.values()])
-    columns = [grid.find(name) for name in chosen] or _flow_columns(grid, dates, site, reading)
+    labels = dates if site is None else [*dates, site]
+    if grid.agency is None and (kept := of_one_kind(grid, reading, "mean", labels)) is not grid:
+        grid, times, groups = kept, parse_times(kept, dates, reading), _groups(kept, site)
+    others = [j for j in range(len(grid.names)) if j not in labels]
+    columns = [grid.find(name) for name in chosen]
+    columns = columns or flow_columns(grid, others, reading, by_site=len(groups) > 1)
     flag_columns = grid.having("flag")
     flags = grid.texts(flag_columns[0]) if len(columns) == 1 and flag_columns else None
     pieces = []
@@ -81,28 +96,36 @@ def pieces_of(grid: Grid, reading: Reading, pair: tuple[str, ...] = ()) -> list[
             content: Record | str
             try:
                 _check_cells(part, dates, times[rows], column, bad[rows])
-                flows, unit = _flows(part, column, values[rows], reading)
-                content = Record(
-                    name, times[rows], flows, None if flags is None else flags[rows], unit
-                )
+                flows, marks = _without_marks(part, column, values[rows], reading)
+                flows, unit = _in_unit(part, column, flows, reading)
+                own_flags = None if flags is None else flags[rows]
+                origin = (grid.format, grid.quantity or heading, marks)
+                content = Record(name, times[rows], flows, own_flags, unit, *origin)
             except InputError as error:
                 content = str(error)
             pieces.append(Piece(name, content, attrs.evolve(part, columns=[])))
     return pieces
 
 
+def _groups(grid: Grid, site: int | None) -> dict[str, Array | slice]:
+    return {grid.site or "gauge": slice(None)} if site is None else rows_by_site(grid, site)
+
+
 def _has_event_columns(grid: Grid) -> bool:
-    return bool(grid.having("peak") or (grid.having("volume") and grid.having("duration")))
+    headings = set(map(key, grid.names))
+    sized = grid.having("peak") or (grid.having("volume") and grid.having("duration"))
+    return bool(sized or headings & {"peak_low", "interarrival", "threshold"})
 
 
 def _not_flows(grid: Grid, *, dated: bool) -> NotFlows:
-    annual = bool(grid.having("peak")) and not grid.having("volume", "duration")
-    annual &= "paired_peak" not in map(key, grid.names)
+    headings = set(map(key, grid.names))
+    annual = bool(grid.having("peak") or "peak_low" in headings) and grid.holds != "events"
+    annual &= not grid.having("volume", "duration") and "paired_peak" not in headings
     if annual or dated:
         what = "annual peaks" if annual else "events"
         return NotFlows(
             f"{grid.source} holds {what}, not a daily record. Give it to `mvplug site` or "
-            f"`read_table` as it is. If it is a daily record, give {option('flow_column')}.",
+            "`read_table` as it is.",
             annual=annual,
         )
     return NotFlows(
@@ -113,91 +136,96 @@ def _not_flows(grid: Grid, *, dated: bool) -> NotFlows:
 
 
 def _check_is_a_record(grid: Grid, dates: list[int], series: list[Array]) -> None:
-    """Events lie weeks or years apart; in a record many rows follow within a day."""
-    steps: Array = np.concatenate(
-        [np.diff(np.sort(t[~np.isnat(t)].view(np.int64)[:2000])) for t in series]
-    )
-    steps = steps[steps > 0]
-    if not len(steps):
+    """Events lie weeks or years apart, unevenly. The rows of a record follow at even steps."""
+    distinct = [np.unique(t[:20_000][~np.isnat(t[:20_000])].view(np.int64)) for t in series]
+    steps, named = np.concatenate([np.diff(t) for t in distinct]), _has_event_columns(grid)
+    if len(steps) < 4:
         bare_years = all(re.fullmatch(r"\d{4}", cell) for cell in grid.texts(dates[0]))
-        if len(dates) == 1 and (bare_years or grid.having("year")):
+        undated = not len(steps) and len(dates) == 1 and (bare_years or grid.having("year"))
+        if named or undated or (len(steps) and steps.min() > 200 * DAY):
             raise _not_flows(grid, dated=True)
-    elif (len(steps) >= 4 or steps.min() > 200 * DAY) and (steps < 1.5 * DAY).mean() < 0.25:
-        days = float(np.median(steps) / DAY)
-        if 28 <= steps.min() / DAY <= days <= 31 or np.ptp(steps) == 0 < 300 - days:
-            raise InputError(
-                f"{grid.source} has a value every {days:g} days. Floods need daily or finer "
-                "values, or a table of events."
-            )
-        what = "annual peaks or other events" if days > 250 else "events"
-        raise NotFlows(
-            f"{grid.source} seems to hold {what}, not a daily record: its dates are typically "
-            f"{days:.0f} days apart. Give it to `mvplug site` or `read_table` as it is.",
-            annual=days > 250 and len(grid.names) - len(dates) - len(grid.having("site")) == 1,
-        )
-
-
-def _flow_columns(grid: Grid, dates: list[int], site: int | None, reading: Reading) -> list[int]:
-    others = [j for j in range(len(grid.names)) if j not in dates and j != site]
-    columns = [j for j in others if role(grid.names[j]) == "flow"]
-    if columns and site is None and "_" in key(grid.names[columns[0]]):
-        # "Q Creek" may be one gauge among others, where plain "Q" is the table's only flow.
-        unknown = [j for j in others if role(grid.names[j]) is None]
-        if names := [grid.names[j] for j in unknown if _holds_numbers(grid, j, reading)]:
-            warn(
-                f"{grid.source}: did not take {', '.join(names[:5])} for flows. If they are, "
-                f"name every column of flows with {option('flow_column')}."
-            )
-    if not columns:
-        columns = [j for j in others if role(grid.names[j]) in (None, "volume")]
-        if len(columns) > 1:
-            columns = [j for j in columns if _holds_numbers(grid, j, reading)]
-    unnamed = all(re.fullmatch(r"column \d+", grid.names[j]) for j in columns)
-    if not columns or (len(columns) > 1 and (site is not None or unnamed)):
+        return
+    # The floods of several gauges, or of one wet week, may come a day apart too.
+    if (steps < 1.5 * DAY).mean() >= (0.75 if named else 0.25):
+        return
+    if named:
+        raise _not_flows(grid, dated=True)
+    longest, days = max(distinct, key=len), float(np.median(steps) / DAY)
+    if is_regular(longest, step := steps_of(longest)[0]) and step < 300 * DAY:
+        if step <= MONTH:
+            return
         raise InputError(
-            f"{grid.source}: cannot tell which column holds the flows (it has "
-            f"{', '.join(grid.names[:12])}). Name it with {option('flow_column')}."
+            f"{grid.source} has a value {step_in_words(step)}. Floods need daily values and "
+            "droughts monthly ones. If its rows are events, head their column 'peak'."
         )
-    if len({grid.names[j] for j in columns}) < len(columns):
-        raise InputError(f"{grid.source} has two columns of flows with one name. Rename one.")
-    return columns
-
-
-def _holds_numbers(grid: Grid, column: int, reading: Reading) -> bool:
-    values, bad = parse_numbers(grid, column, reading)
-    if np.array_equal(values - values[0], np.arange(len(values))) and values[0] in (0, 1):
-        return not grid.names[column].startswith(("column ", "Unnamed", "index"))  # row numbers
-    return not bad.any() or not np.isnan(values).all()
+    what = "annual peaks or other events" if days > 250 else "events"
+    raise NotFlows(
+        f"{grid.source} seems to hold {what}, not a daily record: its dates are typically "
+        f"{days:.0f} days apart. Give it to `mvplug site` or `read_table` as it is.",
+        annual=days > 250 and len(grid.names) - len(dates) - len(grid.having("site")) == 1,
+    )
 
 
 def _check_cells(grid: Grid, dates: list[int], times: Array, column: int, bad: Array) -> None:
     if (undated := np.isnat(times)).any():
         raise not_a_date(grid, int(undated.argmax()), dates)
+    seconds = times.view(np.int64)
+    if np.ptp(seconds) > _FAR_OFF:
+        ordered = np.sort(seconds)
+        at = int(np.diff(ordered).argmax())
+        if ordered[at + 1] - ordered[at] > _FAR_OFF and min(at + 1, len(times) - at - 1) < 3:
+            stray = ordered[0] if 2 * at < len(times) else ordered[-1]
+            raise not_a_date(grid, int((seconds == stray).argmax()), dates)
     if bad.any():
         raise not_a_number(grid, int(bad.argmax()), column)
 
 
-def _flows(grid: Grid, column: int, values: Array, reading: Reading) -> tuple[Array, str | None]:
-    """The values with their gaps as NaN, in the unit asked for; and that unit."""
+def _without_marks(
+    grid: Grid, column: int, values: Array, reading: Reading
+) -> tuple[Array, dict[str, int]]:
+    """The values with their gaps as NaN, and how many of each mark there were."""
     if (absurd := abs(values) > 1e15).any():  # the fill values of model output
         raise InputError(
             f"{grid.place(int(absurd.argmax()), column)} holds {values[absurd][0]:g}, which no "
             f"gauge can measure. If it marks a gap, give it to {option('missing')}."
         )
-    if (values < 0).any():
-        values = np.where(np.isin(values, _FLOW_GAP_MARKS), np.nan, values)
-    if (negative := values < 0).any() and reading.negative != "keep":
+    if (marked := gap_marks(values, reading)).any():
+        if grid.agency is None:  # an agency says what its marks are, and here it is our guess
+            marks = " and ".join(f"{mark:g}" for mark in np.unique(values[marked]))
+            warn(
+                f"{grid.place(int(marked.argmax()), column)}: {marks} is read as missing "
+                f"({marked.sum()} cells). If it is a value, give it to {option('not_missing')}."
+            )
+        values = np.where(marked, np.nan, values)
+    negative = values < 0
+    if reading.not_missing:
+        negative &= ~np.isin(values, [float(number) for number in reading.not_missing])
+    if negative.any() and reading.negative != "keep":
         first = int(negative.argmax())
         found = (
             f"{grid.place(first, column)} holds the negative flow "
             f"{values[first]:g} ({negative.sum()} in all)."
         )
-        if reading.negative == "error":
+        if reading.negative == "missing":
+            warn(f"{found} Negative flows are treated as missing.")
+            values = np.where(negative, np.nan, values)
+        elif not _is_signed(grid.names[column], values):
             raise InputError(
-                f"{found} Correct it, or set {option('negative')} to 'missing' or 'keep'."
+                f"{found} Correct it, or set --negative (negative= of read_flows in Python) to "
+                "'missing' or 'keep'."
             )
-        warn(f"{found} Negative flows are treated as missing.")
-        values = np.where(negative, np.nan, values)
+    return values, count_marks(grid, column, np.isnan(values))
+
+
+def _is_signed(heading: str, values: Array) -> bool:
+    """An index or a level is often negative, by many amounts, and is not headed as a flow."""
+    below = values[values < 0]
+    not_flow = role(heading) is None or key(heading) in ("value", "valeur")
+    return not_flow and len(below) > 0.1 * len(values) and len(np.unique(below)) >= 5
+
+
+def _in_unit(grid: Grid, column: int, values: Array, reading: Reading) -> tuple[Array, str | None]:
+    """The values in the unit asked for, and that unit."""
     unit = grid.units[column]
     for j, name in enumerate(grid.names):
         if key(name) in ("unit", "units", f"{key(grid.names[column])}_unit"):
@@ -239,13 +267,15 @@ def assemble(pieces: list[Piece]) -> Record:
         raise InputError(
             f"Gauge {first.site} has two different values for {show(times[at])}: {values[at]:g} "
             f"({one}) and {values[at + 1]:g} ({other}); {conflicts.sum()} such conflicts in all. "
-            f"Remove the wrong rows or, for different gauges, give {option('site_column')}."
+            f"Remove the wrong rows. If they are different gauges, give {option('site_column')}; "
+            f"if different quantities, choose one with {option('where')}."
         )
     kept = np.append(True, ~repeated)
     flags = None
     if any(part.flags is not None for part in parts):
         flags = np.concatenate([part.flags_or_blanks() for part in parts])[order][kept]
-    return Record(first.site, times[kept], values[kept], flags, first.unit)
+    marks = sum((Counter(part.marks) for part in parts), Counter[str]())
+    return attrs.evolve(first, times=times[kept], values=values[kept], flags=flags, marks=marks)
 
 
 def _place(pieces: list[Piece], parts: list[Record], position: int) -> str:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
@@ -16,15 +17,25 @@ from mvplug.reading.file_options import Reading, as_texts, option
 from mvplug.reading.flow_units import conversion, mixed_units, standard_unit, volume_unit
 from mvplug.reading.given_files import site_column, sources_of
 from mvplug.reading.grid import Grid
-from mvplug.reading.headings import QUANTITIES, key, role
-from mvplug.reading.numbers import is_missing, not_a_number, parse_numbers
+from mvplug.reading.headings import QUANTITIES, key, role, subject
+from mvplug.reading.numbers import gap_marks, is_missing, not_a_number, parse_numbers
+from mvplug.reading.rows import selected
 from mvplug.samples.screening import without_gap_marks
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _OTHER_DATES = ("start", "end", "paired_date")
-_LOWER_CASE = ("peak", "volume", "duration", "interarrival", "paired_peak", *_OTHER_DATES)
+_LOWER_CASE: tuple[str, ...] = (
+    "peak",
+    "volume",
+    "duration",
+    "interarrival",
+    "paired_peak",
+    *_OTHER_DATES,
+)
+_LOWER_CASE += ("peak_low", "peak_high", "volume_low", "volume_high")
+_INFINITE = {"inf": 1, "+inf": 1, "infinity": 1, "∞": 1, "-inf": -1, "-infinity": -1}
 _NUMBER_WITH_TEXT = re.compile(r"[-+(<>~$]?\s?[\d.,]+\)?(-|%|\s[^\d\s]\S{0,6})?")
 
 
@@ -41,6 +52,8 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     missing: Sequence[str | float] = (),
+    not_missing: Sequence[float] = (),
+    where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Read a table of events, annual peaks or site attributes from a text file or a workbook.
 
@@ -63,11 +76,14 @@ def read_table(
         encoding=encoding,
         sheet=sheet,
         missing=missing,
+        not_missing=not_missing,
+        where=where,
     )
     sources = sources_of(path)
     if len(sources) > 1:
         raise InputError(f"read_table reads one file, but got {len(sources)}. Choose one.")
     grids, _ = sources[0].read(reading)
+    grids = [selected(grid, reading) for grid in grids]
     tables = [table_from_grid(grid, reading, as_texts(columns), id_is_site=True) for grid in grids]
     if len(tables) == 1:
         inherit_rate(tables[0], sources[0].content)
@@ -87,11 +103,13 @@ def table_from_grid(
     """Give each column its type, its usual name and its unit."""
     import pandas as pd
 
-    required = {grid.find(name): name for name in wanted}
+    required = {j: heading for name in wanted for j, heading in _columns_for(grid, name)}
     if len(required) < len(wanted):
         raise InputError(f"A column is named twice in {', '.join(wanted)}. Name each once.")
     site, dates = site_column(grid, reading), date_columns(grid, reading)
     years = grid.having("year")[:1]
+    if len(dates) > 1 and dates[:1] == years and not (grid.having("month") and grid.having("day")):
+        dates = []  # a year and a month date a monthly series, but not an event
     if site is None and id_is_site and not dates and not years:
         site = next(iter(grid.having("site")), None)
     keys = {key(name): j for j, name in enumerate(grid.names)}
@@ -108,6 +126,8 @@ def table_from_grid(
             name, cells = required[j], _numbers(grid, j, reading)
         elif j == site:
             name, cells = "site", grid.texts(j)
+        elif key(name) == "historical":
+            name, cells = "historical", _yes_or_no(grid, j)
         elif j in years:
             name, cells = "year", _years(grid, j, reading)
         elif dates[:1] == [j] and not (cells := _years_as_dates(grid, j, reading)).size:
@@ -134,12 +154,35 @@ def table_from_grid(
             f"Write the unit in the heading, as in 'peak (cfs)', or give {option('input_unit')}."
         )
     frame = pd.DataFrame(table, index=pd.Index(grid.lines, name=grid.row_word))
-    frame.attrs["units"] = units
+    stems = {name.removesuffix("_low"): unit for name, unit in units.items() if name[-4:] == "_low"}
+    frame.attrs["units"] = stems | units
+    frame.attrs |= {"stations": dict(grid.stations)} if grid.stations else {}
     state_rate(frame, grid.source)
     return frame
 
 
+def _columns_for(grid: Grid, name: str) -> list[tuple[int, str]]:
+    """A variable's column, and those of its limits, which may stand for it; with their names."""
+    headings = [key(heading) for heading in grid.names]
+    sides = [f"{name}_low", f"{name}_high"]
+    if not {key(side) for side in sides} <= set(headings):
+        return [(grid.find(name), name)]
+    return [(headings.index(key(n)), n) for n in (name, *sides) if key(n) in headings]
+
+
+def _yes_or_no(grid: Grid, column: int) -> Array:
+    cells = np.array([cell.casefold() for cell in grid.texts(column)])
+    yes = np.isin(cells, ("1", "1.0", "true", "yes", "y", "t", "x"))
+    for row in np.flatnonzero(~yes & ~np.isin(cells, ("0", "0.0", "false", "no", "n", "f"))):
+        if not is_missing(cells[row]):
+            raise InputError(
+                f"{grid.place(int(row), column)} holds {str(cells[row])!r}. Write yes or no."
+            )
+    return yes
+
+
 def _assumed_unit(name: str, reading: Reading) -> str | None:
+    name = re.sub(r"_(low|high)$", "", name).replace("minimum", "flow")
     if reading.input_unit is None or role(name) not in ("peak", "flow", "volume"):
         return None
     return volume_unit(reading.input_unit) if role(name) == "volume" else reading.input_unit
@@ -157,14 +200,33 @@ def unit_in_cells(grid: Grid, column: int) -> str | None:
 
 
 def _numbers(grid: Grid, column: int, reading: Reading) -> Array:
-    values, bad = parse_numbers(grid, column, reading)
+    values, bad = _parsed(grid, column, reading)
     if bad.any():
         raise not_a_number(grid, int(bad.argmax()), column)
-    kept, note = without_gap_marks(grid.names[column], values)
-    if note:
-        place = grid.place(int((np.isnan(kept) & ~np.isnan(values)).argmax()), column)
-        warn(f"{place}: {note.rpartition(': ')[2]}" if grid.row_word == "line" else note)
-    return kept
+    if subject(grid.names[column]) == "place":  # -99 is a longitude
+        reading = attrs.evolve(reading, not_missing=(*reading.not_missing, -99, -99.9, -99.99))
+    marked = gap_marks(values, reading)
+    marked |= (values > 0) & np.isnan(without_gap_marks(grid.names[column], values)[0])
+    if marked.any():
+        place = grid.place(int(marked.argmax()), column)
+        marks = " and ".join(f"{mark:g}" for mark in np.unique(values[marked]))
+        warn(
+            f"{place if grid.row_word == 'line' else f'Column {grid.names[column]!r}'}: {marks} "
+            f"is read as missing ({marked.sum()} cells)."
+            + f" If it is a value, give it to {option('not_missing')}."
+            * bool(values[marked].min() > -100)
+        )
+    return np.where(marked, np.nan, values)
+
+
+def _parsed(grid: Grid, column: int, reading: Reading) -> tuple[Array, Array]:
+    """As `parse_numbers`, but a limit of an interval or of perception may be infinite."""
+    values, bad = parse_numbers(grid, column, reading)
+    if key(grid.names[column]).rpartition("_")[2] not in ("low", "high"):
+        return values, bad
+    signs = np.array([_INFINITE.get(cell.casefold(), 0) for cell in grid.texts(column)])
+    signs[values >= 1e20] = 1  # as PeakFQ writes it
+    return np.where(signs, np.copysign(np.inf, signs), values), bad & (signs == 0)
 
 
 def _years(grid: Grid, column: int, reading: Reading) -> Array:
@@ -206,7 +268,7 @@ def _numbers_or_text(grid: Grid, column: int, reading: Reading, *, strict: bool)
         if codes or kind in ("site", "flag", "label", "date", "time"):
             return cells
         try:
-            bad = parse_numbers(grid, column, reading)[1]
+            bad = _parsed(grid, column, reading)[1]
         except InputError:
             if strict:
                 raise
@@ -252,6 +314,8 @@ def join_tables(tables: list[pd.DataFrame], sources: list[str]) -> pd.DataFrame:
         ]
     joined = pd.concat(tables)
     joined.attrs = {"units": {name: unit for name, (unit, _) in first.items() if unit}}
+    if stations := {k: v for t in tables for k, v in t.attrs.get("stations", {}).items()}:
+        joined.attrs["stations"] = stations
     if all(rates):
         joined.attrs["interarrival"] = 1.0
     state_rate(joined, sources[0])

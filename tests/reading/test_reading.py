@@ -222,7 +222,10 @@ def test_sub_daily_times_survive_daylight_saving(write):
         ("<!DOCTYPE html>", "web page"),
         ("year,peak\n2000,5\n2001,7\n", "annual peaks"),
         ("date,q\n" + "".join(f"200{i}-05-1{i},5\n" for i in range(8)), "annual peaks"),
-        ("date,q\n" + "".join(f"2000-0{i}-01,5\n" for i in range(1, 9)), "every 31 days"),
+        (
+            "date,q\n" + "".join(f"200{i // 4}-{i % 4 * 3 + 1}-1,5\n" for i in range(9)),
+            "every 9. days",
+        ),
         ('date,flow,note\n2000-01-01,1,"a\n2000-01-02,2,b\n2000-01-03,3,c\n', "quotation"),
     ],
 )
