@@ -38,6 +38,8 @@ def is_missing(cell: str) -> bool:
 
 
 def looks_like_number(cell: str) -> bool:
+    if cell.count(",") > 1 and not _GROUPED["."].fullmatch(cell):  # a row, as in 1990,3,1.46
+        return False
     return len(cell) < 100 and _LIKE_NUMBER.fullmatch(cell) is not None
 
 
