@@ -26,14 +26,13 @@ from .events.extraction import extract_events as extract_events
 from .families.parameters import parameter as parameter
 from .inference.fitting import fit_joint as fit_joint
 from .joint.law import Joint as Joint
-from .joint.storage import load as load
-from .joint.storage import save as save
 from .margins.base import Margin as Margin
 from .margins.fitting import fit_margin as fit_margin
 from .margins.fitting import plotting_positions as plotting_positions
 from .margins.gof import margin_gof as margin_gof
 from .margins.named import margin as margin
 from .margins.selection import select_margin as select_margin
+from .margins.zeros import MassAtZero as MassAtZero
 from .numerics.probability import Probability as Probability
 from .reading.flows import read_flows as read_flows
 from .reading.input_file import InputFile as InputFile
@@ -58,3 +57,5 @@ from .samples.observations import Observations as Observations
 from .samples.sample import Sample as Sample
 from .samples.statistics import lcomoments as lcomoments
 from .samples.statistics import ranks as ranks
+from .storage.files import load as load
+from .storage.files import save as save

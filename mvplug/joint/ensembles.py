@@ -23,8 +23,6 @@ _SWEEPS = 20
 
 def positions(rays: Rays, shares: Array) -> Array:
     """For two variables: the positions t below which these shares of the events lie."""
-    from scipy.interpolate import CubicSpline
-
     t = np.linspace(-_REACH, _REACH, _NODES)
     density = _relative(_log_density(rays, rays.along(t[None]))) * np.cosh(t)
     if abs(density[::2].sum() - density[1::2].sum()) > 2e-3 * density.sum():
@@ -32,9 +30,18 @@ def positions(rays: Rays, shares: Array) -> Array:
             "The copula's density has a spike on this curve, so the shares of its events are "
             "rough. They may be wrong by several per cent."
         )
-    mass = CubicSpline(t, density).antiderivative()
-    wanted = shares * mass(_REACH)
-    start = np.interp(wanted, mass(t), t)
+    # The trapezoid rule with its end correction; between nodes, a cubic with the right slopes.
+    step, slope = t[1] - t[0], np.gradient(density)
+    sums = np.r_[0, np.cumsum(density[1:] + density[:-1])] / 2 - (slope - slope[0]) / 12
+
+    def mass(at: Array) -> Array:
+        node = np.clip((at + _REACH) // step, 0, _NODES - 2).astype(int)
+        s, rise = (at - t[node]) / step, sums[node + 1] - sums[node]
+        ends = (1 - s) * density[node] - s * density[node + 1]
+        return sums[node] + s * s * (3 - 2 * s) * rise + s * (1 - s) * ends
+
+    wanted = shares * sums[-1]
+    start = np.interp(wanted, sums, t)
     return solve(lambda at: mass(at) - wanted, -_REACH, _REACH, start, xtol=1e-12)
 
 

@@ -20,7 +20,13 @@ _LONGEST_STEP = 4.0
 
 
 def maximise(
-    function: Objective, start: Array, lower: Any, upper: Any, *, xtol: float = 1e-7
+    function: Objective,
+    start: Array,
+    lower: Any,
+    upper: Any,
+    *,
+    xtol: float = 1e-7,
+    rounds: int = 400,
 ) -> tuple[Array, Array, Array]:
     """The maxima next to `start` (m, k) within a box, from central differences.
 
@@ -29,7 +35,7 @@ def maximise(
     z = np.clip(np.array(start, dtype=float), lower, upper)
     lower, upper = np.broadcast_to(lower, z.shape), np.broadcast_to(upper, z.shape)
     model = _Quadratic(function, z, lower, upper, xtol)
-    _iterate(model, z, np.flatnonzero(np.isfinite(model.value)), rounds=400)
+    _iterate(model, z, np.flatnonzero(np.isfinite(model.value)), rounds)
     return z, model.value, model.converged
 
 

@@ -8,7 +8,6 @@ import attrs
 from mvplug._base.errors import InputError
 from mvplug.analysis.region.result import RegionAnalysis
 from mvplug.analysis.site.result import SiteAnalysis
-from mvplug.joint.storage import to_json
 from mvplug.report.blocks import Outline
 from mvplug.report.folder import check_folder, write_folder
 from mvplug.report.formats import csv_text, json_text
@@ -16,6 +15,7 @@ from mvplug.report.page import as_html
 from mvplug.report.region import region_outline
 from mvplug.report.repetition import environment, repetition
 from mvplug.report.site import site_outline
+from mvplug.storage.files import to_json
 
 
 def write_report(

@@ -100,7 +100,9 @@ SERIES = {
     "day first": csv({"c": DAYS.day, "b": DAYS.month, "a": DAYS.year, "q": FLOW}, header=False),
     "unknown headings": csv({"年": DAYS.year, "月": DAYS.month, "日": DAYS.day, "Q": FLOW}),
     "day of the year": csv({"year": DAYS.year, "doy": DAYS.day_of_year, "flow": FLOW}),
-    "unnamed day of the year": csv({"a": DAYS.year, "b": DAYS.day_of_year, "c": FLOW}, header=False),
+    "unnamed day of the year": csv(
+        {"a": DAYS.year, "b": DAYS.day_of_year, "c": FLOW}, header=False
+    ),
     "packed dates": csv({"ymd": DAYS.strftime("%Y%m%d"), "peak": FLOW}),
     "packed times": csv({"t": DAYS.strftime("%Y%m%d1200"), "q": FLOW}, header=False),
     "unix time": csv({"timestamp": DAYS.as_unit("s").asi8, "flow": FLOW}),

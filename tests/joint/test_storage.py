@@ -51,7 +51,7 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda d: d.update(version=2), "format version 2.*Upgrade"),
+        (lambda d: d.update(version=3), "format version 3.*Upgrade"),
         (lambda d: d.update(format="other"), "not a saved model"),
         (lambda d: d["model"].pop("params"), "lacks 'params'"),
         (lambda d: d["model"]["params"].update(theta=0.2), "at least 1"),

@@ -9,7 +9,7 @@ from support import ROOT
 import mvplug as mv
 
 LAYERS = [
-    "cli", "report", "plot", "testing", "study", "analysis", "regional", "inference",
+    "cli", "report", "plot", "testing", "study", "analysis", "regional", "inference", "storage",
     "changing", "joint", "events", "reading", "builtin", "copulas", "margins", "registry",
     "families", "samples", "numerics", "_base", "_core",
 ]  # fmt: skip

@@ -20,9 +20,9 @@ _USUAL_SHARE = 0.3
 class ParetoTail(Margin):
     """The `share` of the values above loc + width is generalized Pareto, with `scale` and `k`.
 
-    The rest lie between `loc` and that level, crowding towards `loc` the more the larger `bend`
-    is: their quantiles are loc + width (exp(bend w) - 1) / (exp(bend) - 1) for w from 0 to 1. The
-    two parts share no parameter, so the many minor events have no say in the tail.
+    The rest lie between `loc` and that level. Their quantiles are loc + width w / (r + (1 - r) w)
+    for w from 0 to 1, where r is set so that the density has no jump. So the body has no parameter
+    of its own, and the many minor events have no say in the tail.
     """
 
     name = "pareto-tail"
@@ -31,7 +31,6 @@ class ParetoTail(Margin):
     loc: float = parameter()
     share: float = parameter(above=0, below=1)
     width: float = parameter(above=0)
-    bend: float = parameter()
     scale: float = parameter(above=0)
     k: float = parameter()
 
@@ -51,8 +50,8 @@ class ParetoTail(Margin):
 
     def logpdf(self, x: Any) -> Any:
         body, tail = self._reduced(x)
-        stretch = self.width / apply_shape(1.0, -self.bend)
-        in_body = np.log((1 - self.share) / stretch) - self.bend * body
+        slope = self.width * self._steepness / (self._steepness + (1 - self._steepness) * body) ** 2
+        in_body = np.log((1 - self.share) / slope)
         in_tail = np.log(self.share / self.scale) - (1 - self.k) * tail
         return np.where(
             x < self.loc + self.width, in_body, np.where(tail < np.inf, in_tail, -np.inf)
@@ -65,16 +64,21 @@ class ParetoTail(Margin):
     def has_infinite_mean(self) -> bool:
         return self.k <= -1
 
+    @property
+    def _steepness(self) -> Any:
+        """r: the slope of the body's quantiles at the join, over their mean slope."""
+        return (1 - self.share) * self.scale / (self.share * self.width)
+
     def _reduced(self, x: Any) -> tuple[Any, Any]:
         """How far through the body x lies, from 0 to 1; and -log of its chance within the tail."""
         part = np.clip((x - self.loc) / self.width, 0, 1)
-        body = remove_shape(part * apply_shape(1.0, -self.bend), -self.bend)
+        body = self._steepness * part / (1 + (self._steepness - 1) * part)
         excess = np.maximum(x - self.loc - self.width, 0) / self.scale
         return np.where(part < 1, body, 1.0), remove_shape(excess, self.k)
 
     def _value(self, p: Any, q: Any) -> Any:
         w = np.minimum(p / (1 - self.share), 1)
-        body = self.width * apply_shape(w, -self.bend) / apply_shape(1.0, -self.bend)
+        body = self.width * w / (self._steepness * (1 - w) + w)
         return (
             self.loc
             + body
@@ -83,17 +87,16 @@ class ParetoTail(Margin):
 
     @classmethod
     def estimate_parameters(cls, samples: Array, method: str, fixed: Mapping[str, float]) -> Array:
-        """The join is an order statistic, the bend follows from the body's median, and the method
-        fits the excesses. `loc`, `share` and `k` may be fixed.
+        """The join is an order statistic, and the method fits the excesses over it.
+
+        `loc`, `share` and `k` may be fixed.
         """
         count, n = samples.shape
         share = fixed.get("share", _USUAL_SHARE)
         top = int(np.clip(round(share * n), 3, n - 2))
         join = (samples[:, -top - 1] + samples[:, -top]) / 2
         loc = np.full(count, fixed["loc"]) if "loc" in fixed else 2 * samples[:, 0] - samples[:, 1]
-        middle = (np.median(samples[:, :-top], axis=1) - loc) / (join - loc)
-        bend = 2 * np.log(1 / np.clip(middle, 1e-4, 1 - 1e-4) - 1)
         held = {"loc": 0.0} | ({"k": fixed["k"]} if "k" in fixed else {})
         tail = estimate(GeneralizedPareto, samples[:, -top:] - join[:, None], method, held)
-        vectors = np.column_stack([loc, np.full(count, share), join - loc, bend, tail[:, 1:]])
+        vectors = np.column_stack([loc, np.full(count, share), join - loc, tail[:, 1:]])
         return vectors if set(fixed) <= {"loc", "share", "k"} else np.full(vectors.shape, np.nan)
