@@ -221,20 +221,23 @@ def parse_dates(grid: Grid, column: int, reading: Reading) -> Array:
     raw = grid.columns[column]
     if raw.dtype.kind == "M":
         return raw
-    if reading.date_format is not None and grid.agency is None:
-        return _with_format(grid.texts(column), reading.date_format)
+    if reading.date_format is not None:
+        times = _with_format(cells := grid.texts(column), reading.date_format)
+        # The format may be meant for other files, unless a spreadsheet has rewritten the agency's.
+        if grid.agency is None or not np.isnat(times[cells != ""]).any():
+            return times
     if raw.dtype.kind == "O" and is_iso_day(raw[0]):
         times = _with_format(raw, "%Y-%m-%d")
         if not np.isnat(times).any() and plain_days(times) is not None:
             return times
     codes, distinct = pd.factorize(grid.texts(column))
-    cells = [_as_day(" ".join(cell.split())) for cell in distinct]
-    counts = [re.fullmatch(r"\d{1,14}([.,]\d*)?", cell) is not None for cell in cells]
-    if 2 * sum(counts) > len(cells):
-        pairs = zip(cells, counts, strict=True)
+    spelled = [_as_day(" ".join(cell.split())) for cell in distinct]
+    counts = [re.fullmatch(r"\d{1,14}([.,]\d*)?", cell) is not None for cell in spelled]
+    if 2 * sum(counts) > len(spelled):
+        pairs = zip(spelled, counts, strict=True)
         numbers = [float(cell.replace(",", ".")) if count else 0 for cell, count in pairs]
         return _from_numbers(np.array(numbers))[codes]
-    return _from_spellings(cells, f"{grid.source}, column {grid.names[column]!r}")[codes]
+    return _from_spellings(spelled, f"{grid.source}, column {grid.names[column]!r}")[codes]
 
 
 def _holds_dates(grid: Grid, column: int) -> bool:

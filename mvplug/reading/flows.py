@@ -111,7 +111,10 @@ def flows_frame(records: Sequence[Record]) -> pd.DataFrame:
         "flow": np.concatenate([record.values for record in records]),
     }
     if any(record.flags is not None for record in records):
-        columns["flag"] = np.concatenate([record.flags_or_blanks() for record in records])
+        # Flags come in runs, and pandas makes its strings one by one.
+        flags = np.concatenate([record.flags_or_blanks() for record in records])
+        starts = np.flatnonzero(np.append(True, flags[1:] != flags[:-1]))
+        columns["flag"] = pd.Index(flags[starts]).array.repeat(np.diff(starts, append=len(flags)))
     frame = pd.DataFrame(columns, copy=False)
     units = {record.unit for record in records}
     frame.attrs["unit"] = units.pop() if len(units) == 1 else None
