@@ -10,6 +10,7 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.errors import tolerating_nan
 from mvplug.margins.base import Margin
+from mvplug.numerics.interpolation import cubic_between_nodes
 from mvplug.numerics.probability import Probability
 
 # The logits at which densities are tabled: close together about the design values, and sparse in
@@ -69,13 +70,7 @@ class MixedMargin(Margin):
         """
         place = np.arcsinh((logit - _CENTRE) / _WIDTH) / _STEP + _NODES // 2
         place = np.clip(place, 0, _NODES - 1)
-        node = np.clip(place.astype(int), 1, _NODES - 3)
-        s, at = place - node, node + _NODES * self.members[:, None]
-        a, b, c, d = (self.pool.log_densities.take(at + j) for j in (-1, 0, 1, 2))
-        # Lagrange's cubic through the nodes at -1, 0, 1 and 2.
-        return (s + 1) * (s - 2) * ((s - 1) * b - s * c) / 2 + s * (s - 1) * (
-            (s + 1) * d - (s - 2) * a
-        ) / 6
+        return cubic_between_nodes(self.pool.log_densities, place, self.members[:, None])
 
     def _groups(self) -> list[tuple[Array, Margin]]:
         """For each family that is present: its rows here, and its stack of those members."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -101,3 +102,16 @@ def peak_between_nodes(values: Array, best: Array) -> Array:
             s = s - gradient / (second + s * (third + s * fourth / 2))
     found = first + 2 + np.where(np.abs(s - offset) < 1, s, offset)
     return np.clip(found, 0, values.shape[1] - 1)
+
+
+def cubic_between_nodes(values: Array, places: Array, rows: Any = 0) -> Array:
+    """Lagrange's cubic through the nearest four of `values` (..., n), at places counted in nodes.
+
+    `rows` says for each place which row of the values is meant.
+    """
+    count = values.shape[-1]
+    node = np.clip(places.astype(int), 1, count - 3)
+    s, at = places - node, node + count * rows
+    a, b, c, d = (values.take(at + j) for j in (-1, 0, 1, 2))
+    inner, outer = (s - 1) * b - s * c, (s + 1) * d - (s - 2) * a
+    return (s + 1) * (s - 2) * inner / 2 + s * (s - 1) * outer / 6
