@@ -9,6 +9,7 @@ as right, to compare the widths. All records are made up.
 
 import argparse
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 
 import attrs
@@ -16,6 +17,8 @@ import numpy as np
 from scipy.special import ndtr
 
 import mvplug as mv
+from mvplug.inference.mixed import MixedMargin, mixed
+from mvplug.joint.design import design_points
 
 KINDS = ("or", "and", "kendall")
 PERIODS = (100, 1000)
@@ -79,27 +82,78 @@ def true_values(law: mv.Joint) -> np.ndarray:
     return np.concatenate([events, law.univariate_quantiles(PERIODS)[:, None]], axis=1)
 
 
-def intervals(fit, nsim: int, seed: int) -> np.ndarray:
-    """The low and high ends, each in the shape of `true_values`."""
-    replicates, ends = fit.bootstrap(nsim=nsim, rng=seed), []
-    for t in PERIODS:
-        found = [replicates.design_interval(t, kind=kind) for kind in KINDS]
-        ends.append([(x.low, x.high) for x in (*found, replicates.quantile_interval(t))])
-    return np.moveaxis(ends, 2, 0)
+def by_family(stack: mv.Margin) -> list[tuple[np.ndarray, mv.Margin]]:
+    """The rows and the members of each family in a stack of margins."""
+    return (
+        stack._groups()
+        if isinstance(stack, MixedMargin)
+        else [(np.arange(stack.stack_size), stack)]
+    )
+
+
+def as_one(stacks: list[mv.Joint]) -> mv.Joint:
+    """Stacks with one family of copulas, end to end."""
+    starts, laws = np.cumsum([0, *(stack.stack_size for stack in stacks)]), {}
+    for name in stacks[0].names:
+        groups = defaultdict(list)
+        for start, stack in zip(starts, stacks, strict=False):
+            for rows, part in by_family(stack.margins[name]):
+                groups[type(part)].append((start + rows, part))
+        places = [np.concatenate([rows for rows, _ in group]) for group in groups.values()]
+        laws[name] = mixed(
+            [joined([part for _, part in group]) for group in groups.values()], places
+        )
+    return mv.Joint(joined([stack.copula for stack in stacks]), laws)
+
+
+def joined(parts: list) -> object:
+    if not parts[0].params:
+        return parts[0]
+    return parts[0].with_vector(np.concatenate([part.to_vector() for part in parts]))
+
+
+def draws(replicates: list) -> list[np.ndarray]:
+    """Each record's replicates of `true_values`. Those of all records are searched together, which
+    gives what `design_interval` does in a fraction of the time.
+    """
+    groups, found = defaultdict(list), {}
+    for stack in (stack for own in replicates for stack in own.stacks):
+        groups[stack.copula._label].append(stack)
+    for stacks in groups.values():
+        whole = as_one(stacks)
+        events = np.array([[design_points(whole, t, k)[0] for k in KINDS] for t in PERIODS])
+        alone = whole.univariate_quantiles(np.tile(PERIODS, (whole.stack_size, 1)))
+        values = np.concatenate([np.moveaxis(events, 2, 0), alone[:, :, None]], axis=2)
+        ends = np.cumsum([stack.stack_size for stack in stacks])[:-1]
+        found |= dict(zip(map(id, stacks), np.split(values, ends), strict=True))
+    return [np.concatenate([found[id(stack)] for stack in own.stacks]) for own in replicates]
+
+
+def intervals(replicates: list) -> np.ndarray:
+    """The low and the high ends, each (record, ...) in the shape of `true_values`."""
+    found = [
+        own._interval(None, x, 0.9, ())
+        for own, x in zip(replicates, draws(replicates), strict=True)
+    ]
+    ends = np.moveaxis([(interval.low, interval.high) for interval in found], 1, 0)
+    check = replicates[0].design_interval(PERIODS[0], kind="or")
+    np.testing.assert_allclose(ends[:, 0, 0, 0], [check.low, check.high], rtol=5e-3)
+    return ends
 
 
 def study(law: mv.Joint, years: int, records: int, nsim: int, seed: int) -> dict[str, np.ndarray]:
-    truth, found, former = true_values(law), [], []
+    truth, default, former = true_values(law), [], []
     for record in range(records):
         data = law.rvs(years, rng=np.random.default_rng([seed, record]))
         fit = mv.fit_joint(data)
-        found.append(intervals(fit, nsim, record))
+        default.append(fit.bootstrap(nsim=nsim, rng=record))
         if record % 4 == 0:  # widths vary less than hits do
             families = [type(margin) for margin in fit.model.margins.values()]
-            named = mv.fit_joint(data, families, mv.select_copula(data, nsim=0).model)
-            former.append(np.diff(np.log(intervals(named, nsim, record)), axis=0)[0])
-    low, high = np.moveaxis(found, 1, 0)
-    widths = np.log(high / low)[::4] / former
+            lowest = min((row.fit for row in fit.copula.ranking), key=lambda own: own.aic).model
+            former.append(mv.fit_joint(data, families, lowest).bootstrap(nsim=nsim, rng=record))
+    (low, high), (old_low, old_high) = intervals(default), intervals(former)
+    with np.errstate(invalid="ignore"):  # a low end may be negative
+        widths = np.log(high / low)[::4] / np.log(old_high / old_low)
     return {"held": (low <= truth) & (truth <= high), "above": truth > high, "width": widths}
 
 

@@ -11,6 +11,7 @@ def run() -> None:
     # Work is shared out by chunks. Idle BLAS threads would only spin, and do not survive a fork.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    os.environ["MVPLUG_FORKING_PROCESS"] = str(os.getpid())  # see _base/processes.py
     try:
         from mvplug.cli import main
 

@@ -143,9 +143,7 @@ _OPTIONS: list[Callable[[Command], Command]] = [
         "--workers",
         type=click.IntRange(min=1),
         metavar="INTEGER",
-        default=1,
-        show_default=True,
-        help="Threads; the numbers do not depend on them.",
+        help="Cores to use; the numbers do not depend on them.  [default: all]",
     ),
     click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text."),
     click.option(
@@ -181,12 +179,14 @@ def analysis_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def checked(**keywords: Any) -> Any:
+        from mvplug._base.processes import usable_cores
         from mvplug.report.folder import check_folder
 
         if keywords["out"] is not None:
             if not keywords["out"]:
                 raise click.BadParameter("name a folder; '.' is this one.", param_hint="--out")
             check_folder(keywords["out"])
+        keywords["workers"] = keywords["workers"] or usable_cores()
         if len(keywords["copula"]) == 1:
             keywords["copula"] = keywords["copula"][0]
         if len(keywords["margins"]) == 1:

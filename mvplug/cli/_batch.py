@@ -58,6 +58,29 @@ def cluster(address: str | None) -> Iterator[Any]:
         yield client.get_executor(pure=False)
 
 
+@contextlib.contextmanager
+def _local_processes(workers: int) -> Iterator[Any]:
+    """A process for each core, as a gauge's analysis seldom lets go of Python's lock."""
+    import multiprocessing
+    import signal
+    from concurrent.futures import ProcessPoolExecutor
+
+    from mvplug._base.processes import can_fork, is_command
+
+    if workers == 1 or not is_command():
+        yield None
+        return
+    context = multiprocessing.get_context("fork" if can_fork(workers) else "spawn")
+    pool = ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    try:
+        pool.submit(int).result()  # forks them now, before a progress bar starts its thread
+        yield pool
+    finally:
+        for process in multiprocessing.active_children():  # Ctrl-C must not wait for a gauge
+            process.kill()
+        pool.shutdown(cancel_futures=True)
+
+
 def run_batch(
     gauges: Iterable[Any],
     settings: Any,
@@ -84,7 +107,7 @@ def run_batch(
     if checkpoint is None and out is not None:
         checkpoint = os.path.join(out, _CHECKPOINTS)
     with (
-        cluster(scheduler) as executor,
+        cluster(scheduler) if scheduler is not None else _local_processes(workers) as executor,
         tqdm(unit=" gauges", disable=None, leave=False, delay=1) as counter,
     ):
         batch = analyse_gauges(

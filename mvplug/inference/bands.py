@@ -9,9 +9,11 @@ import numpy as np
 from mvplug._base.arrays import Array, frame
 from mvplug._core.ranking import count_below
 from mvplug._core.solvers import solve
+from mvplug.joint.curve_tables import CurveTable, tabulate
 from mvplug.joint.curves import Layer
 from mvplug.joint.kinds import KINDS, critical_level, kind_for, quadrant
 from mvplug.joint.law import Joint
+from mvplug.numerics.interpolation import cubic_between_nodes
 from mvplug.numerics.probability import Probability
 
 _MEMBERS_A_CHUNK = 400
@@ -60,6 +62,10 @@ def curve_band(
     """Measure each member's layer from the estimate's points, along one `direction` (dim,)."""
     parts = []
     for stack in stacks:
+        if stack.dim == 2 and stack.stack_size:
+            table = tabulate(stack, layer.return_period, kind_for(stack, layer.kind), None)
+            parts.append(_shifts_of_curves(layer.points / direction, table, direction))
+            continue
         levels = critical_level(stack, layer.return_period, kind_for(stack, layer.kind))
         for rows in np.array_split(np.arange(len(levels.u)), -(-len(levels.u) // _MEMBERS_A_CHUNK)):
             parts.append(_shifts(layer, stack.stack_members(rows), levels[rows], direction))
@@ -76,7 +82,30 @@ def curve_band(
     return Band(layer.points, inner, outer, level, bool(simultaneous), *facts)
 
 
+def _shifts_of_curves(points: Array, table: CurveTable, direction: Array) -> Array:
+    """How far (B, n) from each point, along the direction, each member's curve lies.
+
+    All is in units of the direction, so a line along it keeps the difference of the two variables.
+    """
+    first, second = np.moveaxis(table.rays.events(table.depths) / direction, -1, 0)
+    sense = np.sign(first[:, -1:] - first[:, :1] - second[:, -1:] + second[:, :1])
+    across, wanted = sense * (first - second), sense * (points[:, 0] - points[:, 1])
+    rows, last = np.arange(len(across))[:, None], across.shape[1] - 1
+    node = np.clip((across[:, None] < wanted[..., None]).sum(axis=-1) - 1, 0, last - 1)
+    rise, place = np.maximum(across[rows, node + 1] - across[rows, node], 1e-300), node + 0.0
+    for _ in range(4):
+        gap = wanted - cubic_between_nodes(across, place, rows)
+        place = np.clip(place + np.clip(gap, -rise, rise) / rise, node, node + 1)
+    # Towards each end of a curve one variable levels off, and it alone holds beyond that end.
+    return np.where(
+        place > last / 2,
+        cubic_between_nodes(first, place, rows) - points[:, 0],
+        cubic_between_nodes(second, place, rows) - points[:, 1],
+    )
+
+
 def _shifts(layer: Layer, stack: Joint, levels: Probability, direction: Array) -> Array:
+    """The same for any number of variables, by solving for each member and point."""
     above, wanted = layer._rays.above, levels.logit[:, None]
 
     start = np.zeros((len(wanted), len(layer.points)))

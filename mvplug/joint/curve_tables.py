@@ -38,9 +38,9 @@ class CurveTable(NamedTuple):
 
 
 def tabulate(
-    stack: "Joint", return_period: float, kind: kinds.Kind, weight: str, nodes: int = _NODES
+    stack: "Joint", return_period: float, kind: kinds.Kind, weight: str | None, nodes: int = _NODES
 ) -> CurveTable:
-    """The critical layers, with the copula's part of a built-in weight along them."""
+    """The critical layers, with the copula's part of a built-in weight if one is named."""
     copula, above, count = stack.copula, kind.above(2), stack.stack_size or 1
     t, free = np.linspace(-REACH, REACH, nodes), copula.to_search_scale()
     orders = np.ravel(kinds.order_of(stack, return_period, kind).logit) + np.zeros(count)
@@ -51,7 +51,11 @@ def tabulate(
         rays = Rays(attrs.evolve(stack, copula=members), levels.depth, above)
         depths = rays.along(t[None])
         with np.errstate(divide="ignore"):
-            scores = copula_scores(members, point_at(depths, above), weight)
+            scores = (
+                copula_scores(members, point_at(depths, above), weight)
+                if weight
+                else depths[0, :, :0]
+            )
         return np.column_stack([np.log(rays.depths), np.log(depths.max(axis=0)), scores])
 
     z = np.column_stack([np.broadcast_to(free, (count, free.shape[-1])), orders])

@@ -5,6 +5,7 @@ from mvplug.plot.flows import hydrograph
 from mvplug.plot.layers import design_events, quantile_curve
 from mvplug.plot.levels import growth_curve, return_levels
 from mvplug.plot.regions import discordancy, heterogeneity, index_floods, lmoment_ratios
+from mvplug.plot.thresholds import mean_excess, threshold_stability
 from mvplug.plot.weights import critical_surface, weight_along_curve
 
 __all__ = [
@@ -17,8 +18,10 @@ __all__ = [
     "index_floods",
     "kendall_function",
     "lmoment_ratios",
+    "mean_excess",
     "quantile_curve",
     "rank_scatter",
     "return_levels",
+    "threshold_stability",
     "weight_along_curve",
 ]

@@ -15,6 +15,7 @@ Analysis = SiteAnalysis | RegionAnalysis
 
 _MOST_CURVES = 3
 _MOST_PAIRS = 6
+_FEWEST_FOR_THRESHOLDS = 20
 
 
 def _names(analysis: Analysis) -> list[str]:
@@ -115,6 +116,18 @@ def record(analysis: SiteAnalysis) -> Iterator[Picture]:
             f"The event with the highest {_names(analysis)[0]}, with its days shaded.",
             [partial(plot.hydrograph, flows, events, site=analysis.site, **span)],
             height=2.5,
+        )
+
+
+def thresholds(analysis: SiteAnalysis) -> Iterator[Picture]:
+    """For threshold events, how the first variable's tail depends on where it is taken to start."""
+    if analysis.fit.sample.threshold is not None and analysis.fit.n >= _FEWEST_FOR_THRESHOLDS:
+        yield Picture(
+            "Above a level at which the Pareto law holds, the mean excess is a straight line and "
+            "the shape is constant, within their bands.",
+            [partial(plot.mean_excess, analysis), partial(plot.threshold_stability, analysis)],
+            height=2.6,
+            columns=2,
         )
 
 

@@ -133,6 +133,7 @@ def _margins(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
         f"value that one event in 100 exceeds.{tests}"
     )
     yield from pictures.return_levels(analysis)
+    yield from pictures.thresholds(analysis)
     for name, selection in analysis.fit.margins.items():
         method = selection.fit.method_label
         fitted = f"by {method} ({say.parameters(selection.model.params)})"
