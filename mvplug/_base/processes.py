@@ -56,7 +56,7 @@ def in_processes(jobs: Sequence[Callable[[], T]], workers: int) -> list[T]:
             pipe.close()
             os.kill(process, signal.SIGKILL)
             os.waitpid(process, 0)
-    results = []
+    results: list[Any] = []
     for job, outcome in zip(jobs, outcomes, strict=True):
         result, messages, error = outcome or _outcome(job)
         for message in messages:

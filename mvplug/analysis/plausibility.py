@@ -35,7 +35,9 @@ def impossible_volumes(loaded: GaugeEvents, events: Iterable[tuple[str, Array]])
         )
 
 
-def low_values(names: Iterable[str], point: Array, lowest: Array, case: str) -> Iterator[str]:
+def low_values(
+    names: Iterable[str], point: Array, lowest: Array, case: str, lower: Iterable[str] = ()
+) -> Iterator[str]:
     """A warning for each variable in which a design event is milder than every event on record."""
     for name, value, seen in zip(names, point, lowest, strict=True):
         if value < 0 <= seen:
@@ -43,7 +45,7 @@ def low_values(names: Iterable[str], point: Array, lowest: Array, case: str) -> 
                 f"The {case} event has a negative {name}, which the record never has. Give a "
                 "lower bound, or another margin."
             )
-        elif value < seen:
+        elif value < seen and name not in lower:
             yield (
                 f"The {case} event has a {name} of {value:.3g}, less than any on record "
                 f"({seen:.3g}). Give a lower bound, or choose another weight."

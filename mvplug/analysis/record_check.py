@@ -9,6 +9,7 @@ from scipy.special import bdtrc
 
 from mvplug._base.arrays import Array, frame
 from mvplug.joint.law import Joint
+from mvplug.samples.direction import mirrored
 from mvplug.samples.sample import Sample
 
 # The chance below which the largest event, the second and the third draw a warning. Each further
@@ -115,8 +116,9 @@ def check_record(
         if name in law.partners:
             continue
         values = sample.values[:, sample.names.index(name)]
-        rows = np.argsort(-values, kind="stable")[: len(_TOO_RARE)]
-        exceeded = np.asarray(margin.sf(values[rows]))
+        lower = name in law.lower
+        rows = np.argsort(values if lower else -values, kind="stable")[: len(_TOO_RARE)]
+        exceeded = np.asarray((margin.cdf if lower else margin.sf)(values[rows]))
         chances = _in_any(bdtrc(np.arange(len(rows)), sample.n, exceeded), records)
         with np.errstate(divide="ignore", over="ignore"):
             periods = law.interarrival / exceeded
@@ -137,7 +139,7 @@ def check_record(
         never_outdone = float(_in_any((1 - exceeded[0]) ** sample.n, records))
         unit = law.units.get(name, sample.units.get(name, ""))
         events += own
-        warnings += _conflicts(own, never_outdone, unit, records)
+        warnings += _conflicts(own, never_outdone, unit, records, lower)
     return RecordCheck(tuple(events), tuple(warnings))
 
 
@@ -155,12 +157,16 @@ def _when(sample: Sample, row: int) -> str:
 
 
 def _conflicts(
-    events: list[LargeEvent], never_outdone: float, unit: str, records: float
+    events: list[LargeEvent], never_outdone: float, unit: str, records: float, lower: bool
 ) -> Iterator[str]:
     """A sentence on one variable's largest events, if the law and the record disagree."""
     largest = events[0]
     where = f"At {largest.site}, the" if largest.site else "The"
     span = f"{largest.record_years * records:,.0f} {'station-years' if records > 1 else 'years'}"
+
+    low, high, worst, passes = (
+        mirrored(w, lower) for w in ("too low", "too high", "largest", "exceeds")
+    )
 
     def named(event: LargeEvent) -> str:
         return f"{event.value:.6g} {unit}".strip() + f" ({event.when})" * bool(event.when)
@@ -169,7 +175,7 @@ def _conflicts(
     if odd is not None and odd.rank == 1 and np.isinf(odd.return_period):
         yield (
             f"{where} fitted law rules out the recorded {odd.variable} of {named(odd)}. Check that "
-            "value; if it is right, the design values are too low."
+            f"value; if it is right, the design values are {low}."
         )
     elif odd is not None:
         shown = ", ".join(map(named, events[: odd.rank]))
@@ -180,14 +186,14 @@ def _conflicts(
             f"{where} recorded {subject} a fitted return period of "
             f"{_period(odd.return_period)}{' or more' * (odd.rank > 1)}, which is implausible in "
             f"{span} ({_percent(odd.chance)}). Check the record; if it is right, the design values "
-            "are probably too low."
+            f"are probably {low}."
         )
     elif never_outdone <= _TOO_COMMON:
         yield (
-            f"{where} largest {largest.variable} in {largest.record_years:.0f} years is "
-            f"{named(largest)}, yet the fitted law exceeds it every "
+            f"{where} {worst} {largest.variable} in {largest.record_years:.0f} years is "
+            f"{named(largest)}, yet the fitted law {passes} it every "
             f"{_period(largest.return_period)} ({_percent(never_outdone)}). The design values are "
-            "probably too high."
+            f"probably {high}."
         )
 
 

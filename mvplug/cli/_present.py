@@ -25,16 +25,12 @@ def is_verbose() -> bool:
 def present(analysis: Any, *, as_json: bool, out: str | None, note: str | None) -> None:
     """Write the report before printing, so that a pipe that closes early does not cost it."""
     from mvplug.report.formats import json_text
-    from mvplug.report.text import as_text
-    from mvplug.report.writing import outline_of, write_report
 
-    text = (
-        json_text(analysis.to_dict())
-        if as_json
-        else as_text(outline_of(analysis, note), verbose=is_verbose())
-    )
+    text = json_text(analysis.to_dict()) if as_json else _as_text(analysis, note)
     report = None
     if out is not None:
+        from mvplug.report.writing import write_report
+
         try:
             report = write_report(analysis, out, note=note, command=typed_command())
         except MvplugError:
@@ -43,3 +39,10 @@ def present(analysis: Any, *, as_json: bool, out: str | None, note: str | None) 
     click.echo(text, nl=False)
     if report is not None:
         click.echo("\n" * (not as_json) + f"Report: {os.path.abspath(report)}", err=as_json)
+
+
+def _as_text(analysis: Any, note: str | None) -> str:
+    from mvplug.report.text import as_text
+    from mvplug.report.writing import outline_of
+
+    return as_text(outline_of(analysis, note), verbose=is_verbose())

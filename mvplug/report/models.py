@@ -10,6 +10,7 @@ from mvplug.joint.kinds import KINDS
 from mvplug.margins.choice import MarginSelection
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Bullets, Cell, Facts, Heading, Table, Text
+from mvplug.samples.direction import facing
 
 Entry = Mapping[str, Any]
 
@@ -75,10 +76,15 @@ def _by_period(labels: Sequence[str], rows: Sequence[list[Cell]]) -> Table:
 
 def meanings(options: Mapping[str, Any], *, alone: bool) -> Iterator[Block]:
     """What each kind of return period counts, and how one event was picked."""
+    sides = options["columns"], options.get("lower", ())
+    if sides[1]:
+        yield Text(f"Smaller is worse for {say.listed(sides[1])}.")
     if len(options["columns"]) == 1:
-        yield Text("Each value is exceeded once in T years on average.")
+        yield Text(facing("Each value is exceeded once in T years on average.", *sides))
         return
-    pairs = [(say.kind_label(kind), KINDS[kind].meaning) for kind in options["kinds"]]
+    pairs = [
+        (say.kind_label(kind), facing(KINDS[kind].meaning, *sides)) for kind in options["kinds"]
+    ]
     own = "Each variable's own T-year value, with the others ignored. They do not form one event."
     yield Facts(pairs + [(ALONE, own)] * alone)
     weight = options["weight"]

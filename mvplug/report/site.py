@@ -7,6 +7,7 @@ from mvplug.analysis.site.result import SiteAnalysis
 from mvplug.report import models, pictures
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Bullets, Estimate, Heading, Outline, Section, Table, Text
+from mvplug.samples.direction import facing
 
 Data = dict[str, Any]
 
@@ -88,11 +89,11 @@ def _record(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
         )
         yield Bullets([f"{item['year']}: {item['reason']}" for item in left_out])
     if largest := data["largest_event"]:
-        yield from _largest(largest, data["variables"])
-    yield from _against_the_record(data["record_check"])
+        yield from _largest(largest, data["variables"], analysis.model.lower)
+    yield from _against_the_record(data["record_check"], analysis.model.lower)
 
 
-def _against_the_record(events: list[Data]) -> Iterator[Block]:
+def _against_the_record(events: list[Data], lower: tuple[str, ...]) -> Iterator[Block]:
     def period(years: float | None) -> str:
         return "infinite" if years is None else say.number(years, 2)
 
@@ -102,20 +103,21 @@ def _against_the_record(events: list[Data]) -> Iterator[Block]:
     ]
     if rows:
         yield Text(
-            f"The largest values in {events[0]['record_years']:.0f} years, each with the return "
-            "period that its fitted margin gives it."
+            f"The {'worst' if lower else 'largest'} values in {events[0]['record_years']:.0f} "
+            "years, each with the return period that its fitted margin gives it."
         )
         yield Table(["Variable", "When", "Value", "Return period (years)"], rows, "<<>>", 2, 1)
 
 
-def _largest(largest: Data, names: list[str]) -> Iterator[Block]:
+def _largest(largest: Data, names: list[str], lower: tuple[str, ...]) -> Iterator[Block]:
     def cell(entry: Data) -> Estimate:
         sides = (entry[key] for key in ("return_period", "low", "high"))
         return Estimate(*("infinite" if x is None else say.number(x, 2) for x in sides))
 
     entries = largest["return_periods"][: None if len(names) > 1 else 1]
     values = say.listed(f"{name} = {say.number(x)}" for name, x in largest["point"].items())
-    yield Text(f"The event with the highest {names[0]} on record had {values}.")
+    worst = "lowest" if names[0] in lower else "highest"
+    yield Text(f"The event with the {worst} {names[0]} on record had {values}.")
     rows = [(say.kind_label(e["kind"]) if names[1:] else names[0], cell(e)) for e in entries]
     if rows:
         yield Table(["Kind" if names[1:] else "Variable", "Its return period (years)"], rows, "<>")
@@ -130,7 +132,8 @@ def _margins(analysis: SiteAnalysis, data: Data) -> Iterator[Block]:
         tests = " The tests of fit were switched off, so nothing here shows that any law fits."
     yield Text(
         "The law of each variable on its own. A lower AIC or BIC is better, and '1 in 100' is the "
-        f"value that one event in 100 exceeds.{tests}"
+        + facing("value that one event in 100 exceeds.", data["variables"], analysis.model.lower)
+        + tests
     )
     yield from pictures.return_levels(analysis)
     yield from pictures.thresholds(analysis)

@@ -17,6 +17,7 @@ from mvplug.joint.design import DesignEvent
 from mvplug.joint.kinds import KINDS
 from mvplug.joint.law import Joint
 from mvplug.registry.criteria import Weight
+from mvplug.samples.direction import facing
 
 _BEFORE = ("return_period", "kind", "weight")
 _AFTER = ("failed", "critical_level", "critical_level_stderr", "tied", "at_end")
@@ -188,9 +189,9 @@ class SiteAnalysis:
                 "critical_level_stderr": row.event.level_stderr,
                 "tied": row.event.tied,
                 "at_end": row.event.at_end,
-                "meaning": KINDS[row.event.kind].meaning.replace(
-                    " T years", f" {row.event.return_period:g} years"
-                ),
+                "meaning": facing(
+                    KINDS[row.event.kind].meaning, self.model.names, self.model.lower
+                ).replace(" T years", f" {row.event.return_period:g} years"),
             }
             for row in self.design_events
         ]
