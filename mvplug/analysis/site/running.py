@@ -26,21 +26,10 @@ from mvplug.events.gauge_events import GaugeEvents
 from mvplug.events.loading import InputOptions, load_events
 from mvplug.inference.alternatives import Alternatives
 from mvplug.inference.fitting import LEAST_ROWS, JointFit, fit_joint
-<<<<<<< ours
 from mvplug.inference.replicates import Interval, Replicates
 from mvplug.joint.design import DesignEvent
 from mvplug.joint.kinds import chance_per_event, kind_for
 from mvplug.reading.file_options import option
-=======
-from mvplug.inference.replicates import Replicates
-from mvplug.joint.kinds import chance_per_event, kind_for, kind_named, partner_caution
-from mvplug.margins.choice import is_choice
-from mvplug.margins.named import margin_family
-from mvplug.reading.file_options import option
-from mvplug.registry import catalogue
-from mvplug.registry.criteria import Weight
-from mvplug.samples.direction import mirrored
->>>>>>> theirs
 from mvplug.samples.sample import Sample, read_sample
 
 
@@ -100,36 +89,9 @@ def analyse_loaded(
         (fit, independence, alternatives), events, found = _both_halves(sample, settings, workers)
         rows = tuple(map(DesignRow, events, found.intervals, alternatives))
         record = check_record(fit.model, fit.sample)
-<<<<<<< ours
         for text in record.warnings:
             warn(text)
         warn_of_doubts(fit, loaded, rows, settings.return_periods)
-=======
-        for text in (*record.warnings, *_where_the_choice_matters(rows, sample.lower)):
-            warn(text)
-        quantiles = parameters = largest = None
-        if replicates is not None:
-            quantiles = replicates._margin_interval(settings.return_periods, settings.level)
-            parameters = replicates.parameter_interval(level=settings.level)
-            event = fit.data[
-                np.lexsort(fit.data.T[::-1])[0 if fit.model.names[0] in fit.model.lower else -1]
-            ]
-            largest = (
-                event,
-                {
-                    k: replicates.return_period_interval(event, kind=k, level=settings.level)
-                    for k in settings.kinds
-                    if _is_cheap(fit, k)
-                },
-            )
-    notes = (*earlier, *map(str, loaded.flags), *messages)
-    options = {
-        "columns": list(loaded.columns),
-        "lower": list(sample.lower),
-        **settings.to_dict(),
-        "input": plain(reading.to_dict()),
-    }
->>>>>>> theirs
     analysis = SiteAnalysis(
         site=site,
         fit=fit,
@@ -284,94 +246,6 @@ def _check_length(loaded: GaugeEvents) -> None:
 
 def _is_cheap(replicates: Replicates, name: str) -> bool:
     """A simulated Kendall function for every replicate would take minutes."""
-<<<<<<< ours
     kind = kind_for(replicates.estimate, name)
     above = kind.above(replicates.estimate.dim)
     return not kind.ranks_layers or all(s.copula.kendall_is_exact(above) for s in replicates.stacks)
-=======
-    kind = kind_for(fit.model, name)
-    return not kind.ranks_layers or fit.model.copula.kendall_is_exact(kind.above(fit.model.dim))
-
-
-def _design(
-    fit: JointFit,
-    replicates: Replicates | None,
-    settings: SiteSettings,
-    period: float,
-    kind: str,
-    workers: int,
-) -> DesignRow:
-    search: dict[str, Any] = {"kind": kind, "weight": settings.weight, "bounds": settings.bounds}
-    event, interval, alternatives = fit.model.design_event(period, **search), None, None
-    if replicates is not None:
-        try:
-            interval = replicates._around(
-                event, settings.weight, settings.bounds, settings.level, workers
-            )
-        except FitError as error:
-            warn(f"The {period:g}-year {kind_label(kind)} event has no interval. {error}")
-        alternatives = fit._across(period, event, **search)
-    return DesignRow(event, interval, alternatives)
-
-
-def _where_the_choice_matters(rows: Sequence[DesignRow], lower: Sequence[str]) -> Iterator[str]:
-    """A warning on the design value that another acceptable family raises most, if by much."""
-    rises = [
-        (
-            (point[j] / row.event.point[j] - 1) * (-1 if name in lower else 1),
-            row.event,
-            name,
-            family,
-            changed,
-        )
-        for row in rows
-        if (others := row.alternatives)
-        for changed, family, point in zip(
-            others.changed, others.families, others.points, strict=True
-        )
-        for j, name in enumerate(others.names)
-        if row.event.point[j] > 0 and np.isfinite(point[j])
-    ]
-    if rises and (worst := max(rises, key=lambda rise: rise[0]))[0] > _MATTERS:
-        rise, event, name, family, changed = worst
-        part = "copula" if changed == "copula" else f"margin of {changed}"
-        kind = f" {kind_label(event.kind)}" * (len(event.names) > 1)
-        raises, ends = (mirrored(words, name in lower) for words in ("raises", "upper ends"))
-        yield (
-            f"The choice of families matters here. The {family} {part} fits about as well, and "
-            f"{raises} the {name} of the {event.return_period:g}-year{kind} event by {rise:.0%}. "
-            f"The intervals allow for that, so heed their {ends}."
-        )
-
-
-def _doubt_the_rate(sample: Sample) -> None:
-    undated = sample.years is None and sample.dates is None
-    if undated and sample._rate.source == "assumed" and sample.n > _LONG_RECORD:
-        warn(
-            f"The {sample.n} events are taken as one a year, which would make a record of "
-            f"{sample.n} years. If they come more often, every return period here is too long: "
-            f"give the mean years between events with {option('interarrival')}."
-        )
-
-
-def _cautions(
-    fit: JointFit, loaded: GaugeEvents, rows: Sequence[DesignRow], periods: Sequence[float]
-) -> None:
-    span = fit.n * fit.model.interarrival
-    if span < _SHORT_RECORD:
-        warn(f"The record covers only {span:.3g} years. A regional analysis may be more reliable.")
-    if max(periods) > _EXTRAPOLATION * span:
-        warn(
-            f"The {max(periods):g}-year events lie far beyond the {span:.3g} years of record, so "
-            "they depend on the choice of margins more than on the data."
-        )
-    cases = [
-        (f"{row.event.return_period:g}-year {kind_label(row.event.kind)}", row.event.point)
-        for row in rows
-    ]
-    for case, point in cases:
-        for text in low_values(fit.model.names, point, fit.data.min(axis=0), case, fit.model.lower):
-            warn(text)
-    for text in impossible_volumes(loaded, cases):
-        warn(text)
->>>>>>> theirs
