@@ -49,7 +49,13 @@ def _summary(analysis: SiteAnalysis, data: Data) -> str:
     )
     events = f"{data['n']} events of {say.listed(_labels(data))}{span}, taken as {rate}."
     units = say.unstated_units(data["variables"], data["units"])
-    return events + dropped + units + say.daily_peaks(analysis.loaded.daily_peaks)
+    return (
+        f"{data['read']} ".lstrip()
+        + events
+        + dropped
+        + units
+        + say.daily_peaks(analysis.loaded.daily_peaks)
+    )
 
 
 def _design_events(data: Data) -> Iterator[Block]:

@@ -11,6 +11,7 @@ from mvplug.analysis.site.result import DesignRow
 from mvplug.events.gauge_events import GaugeEvents
 from mvplug.inference.fitting import JointFit
 from mvplug.reading.file_options import option
+from mvplug.samples.direction import mirrored
 from mvplug.samples.sample import Sample
 
 _MATTERS = 0.1
@@ -25,14 +26,20 @@ def warn_of_doubts(
     """Warn of a short record, a doubtful rate, implausible events and a choice that matters."""
     _cautions(fit, loaded, rows, periods)
     _doubt_the_rate(fit.sample)
-    for text in _where_the_choice_matters(rows):
+    for text in _where_the_choice_matters(rows, fit.model.lower):
         warn(text)
 
 
-def _where_the_choice_matters(rows: Sequence[DesignRow]) -> Iterator[str]:
+def _where_the_choice_matters(rows: Sequence[DesignRow], lower: Sequence[str]) -> Iterator[str]:
     """A warning on the design value that another acceptable family raises most, if by much."""
     rises = [
-        (point[j] / row.event.point[j] - 1, row.event, name, family, changed)
+        (
+            (point[j] / row.event.point[j] - 1) * (-1 if name in lower else 1),
+            row.event,
+            name,
+            family,
+            changed,
+        )
         for row in rows
         if (others := row.alternatives)
         for changed, family, point in zip(
@@ -45,10 +52,11 @@ def _where_the_choice_matters(rows: Sequence[DesignRow]) -> Iterator[str]:
         rise, event, name, family, changed = worst
         part = "copula" if changed == "copula" else f"margin of {changed}"
         kind = f" {kind_label(event.kind)}" * (len(event.names) > 1)
+        raises, ends = (mirrored(words, name in lower) for words in ("raises", "upper ends"))
         yield (
             f"The choice of families matters here. The {family} {part} fits about as well, and "
-            f"raises the {name} of the {event.return_period:g}-year{kind} event by {rise:.0%}. The "
-            "intervals allow for that, so heed their upper ends."
+            f"{raises} the {name} of the {event.return_period:g}-year{kind} event by {rise:.0%}. "
+            f"The intervals allow for that, so heed their {ends}."
         )
 
 
@@ -78,7 +86,7 @@ def _cautions(
         for row in rows
     ]
     for case, point in cases:
-        for text in low_values(fit.model.names, point, fit.data.min(axis=0), case):
+        for text in low_values(fit.model.names, point, fit.data.min(axis=0), case, fit.model.lower):
             warn(text)
     for text in impossible_volumes(loaded, cases):
         warn(text)

@@ -144,6 +144,7 @@ class SiteAnalysis:
                 "nsim": replicates.nsim,
                 "failed": replicates.failed,
             },
+            "read": self.loaded.read,
             "event_rule": self.loaded.rule,
             "threshold": self.fit.sample.threshold,
             "years_left_out": [attrs.asdict(item) for item in self.loaded.excluded],

@@ -106,6 +106,7 @@ def analyse_loaded(
         warnings=(*earlier, *map(str, loaded.flags), *messages),
         options={
             "columns": list(loaded.columns),
+            "lower": list(sample.lower),
             **settings.to_dict(),
             "input": plain(reading.to_dict()),
         },
@@ -210,7 +211,9 @@ def _uncertainty(
             intervals.append(None)
             case = f"{event.return_period:g}-year {kind_label(event.kind)}"
             warn(f"The {case} event has no interval. {error}")
-    largest = fit.data[np.lexsort(fit.data.T[::-1])[-1]]
+    largest = fit.data[
+        np.lexsort(fit.data.T[::-1])[0 if fit.model.names[0] in fit.model.lower else -1]
+    ]
     periods = {
         kind: replicates.return_period_interval(largest, kind=kind, level=level)
         for kind in settings.kinds
