@@ -1,16 +1,19 @@
 """An outline as one HTML page that needs no other file, no network and no script."""
 
 import base64
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 from mvplug._base.chunks import with_progress
 from mvplug._base.errors import MvplugError, warn
+from mvplug._base.processes import can_fork, in_processes
 from mvplug._base.text import printable
 from mvplug.report.blocks import Outline, Picture, Section
 from mvplug.report.drawing import as_svg
 
 
-def as_html(outline: Outline, repetition: Section) -> str:
+def as_html(outline: Outline, repetition: Section, workers: int = 1) -> str:
     """The answer, then the warnings, then the evidence, then how to repeat the run."""
     import jinja2
 
@@ -30,8 +33,8 @@ def as_html(outline: Outline, repetition: Section) -> str:
         if isinstance(block, Picture)
     ]
     drawn = {
-        id(picture): {"number": number, **_drawn(picture)}
-        for number, picture in enumerate(with_progress("Drawing", pictures), start=1)
+        id(pictures[i]): {"number": i + 1, **found}
+        for i, found in enumerate(_all_drawn(pictures, workers))
     }
     return environment.get_template("report.html").render(
         outline=outline, repetition=repetition, drawn=lambda picture: drawn[id(picture)]
@@ -40,6 +43,13 @@ def as_html(outline: Outline, repetition: Section) -> str:
 
 def _shown(value: Any) -> Any:
     return printable(value) if type(value) is str else value
+
+
+def _all_drawn(pictures: list[Picture], workers: int) -> list[dict[str, str]]:
+    if not can_fork(min(workers, len(pictures))):
+        return [_drawn(picture) for picture in with_progress("Drawing", pictures)]
+    import_module("matplotlib.figure")  # here, or every process would import it for itself
+    return in_processes([partial(_drawn, picture) for picture in pictures], workers)
 
 
 def _drawn(picture: Picture) -> dict[str, str]:
