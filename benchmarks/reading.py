@@ -10,7 +10,9 @@ import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import mvplug as mv
@@ -46,6 +48,54 @@ def write_region(folder: Path, sites: int) -> Path:
     return folder
 
 
+def write_subdaily(root: Path, years: int) -> dict[str, tuple[Path, dict[str, Any]]]:
+    """Flows every 15 minutes in several layouts, each with the options that pandas needs for it."""
+    daily = mv.example_flows(years=years + 1)["flow"].to_numpy()
+    times = pd.date_range("1990-01-01", periods=years * 365 * 96, freq="15min")
+    values = np.interp(np.arange(len(times)) / 96, np.arange(len(daily)), daily).round(2)
+    iso, flows = [time[:16] for time in times.astype(str)], values.astype(str).tolist()
+    rdb = "# made up\nagency_cd\tsite_no\tdatetime\ttz_cd\t1_00060\t1_00060_cd\n"
+    rdb += "5s\t15s\t20d\t6s\t14n\t10s"
+    dates = {"parse_dates": [0]}
+    layouts: dict[str, tuple[str, Callable[[str, str], str], dict[str, Any]]] = {
+        "plain CSV": ("date,flow", "{}:00,{}".format, dates),
+        "plain CSV, day first": (
+            "date,flow",
+            lambda t, q: f"{t[8:10]}/{t[5:7]}/{t[:4]} {t[11:]},{q}",
+            dates | {"date_format": "%d/%m/%Y %H:%M"},
+        ),
+        "USGS RDB": (
+            rdb,
+            "USGS\t09999999\t{}\tEST\t{}\tA".format,
+            {"sep": "\t", "skiprows": [0, 2], "parse_dates": [2]},
+        ),
+        "Water Data Online": (
+            "#Unit Symbol,cumec\n#Timestamp,Value,Quality Code,Interpolation Type",
+            lambda t, q: f"{t[:10]}T{t[11:]}:00.000+10:00,{q},10,102",
+            dates | {"skiprows": 1},
+        ),
+        "ZRXP": (
+            "#SANR1|*|CUNITm3/s|*|",
+            lambda t, q: f"{t[:4]}{t[5:7]}{t[8:10]}{t[11:13]}{t[14:]}00 {q}",
+            dates | {"sep": " ", "skiprows": 1, "header": None, "date_format": "%Y%m%d%H%M%S"},
+        ),
+    }
+    files = {}
+    for label, (header, row, options) in layouts.items():
+        path = root / f"{label}.txt"
+        path.write_text("\n".join([header, *map(row, iso, flows), ""]))
+        files[label] = path, options
+    return files
+
+
+def subdaily(root: Path, years: int = 30) -> None:
+    print(f"The same for {years} years of flows every 15 minutes")
+    for label, (path, options) in write_subdaily(root, years).items():
+        jobs = [partial(mv.read_flows, path), partial(pd.read_csv, path, **options)]
+        ours, theirs = best_seconds(list(jobs), 3)
+        print(f"  {label:34}{ours / theirs:6.2f}")
+
+
 def walk(folder: Path) -> None:
     for _ in walk_gauges(folder):
         pass
@@ -66,6 +116,8 @@ def main(root: Path) -> None:
         jobs = [partial(mv.read_flows, path), partial(pd.read_csv, path, parse_dates=["date"])]
         ours, theirs = best_seconds(list(jobs), repeats)
         print(f"  {label:34}{ours / theirs:6.2f}")
+
+    subdaily(root)
 
     print(f"{'310 gauges over 31 (linear is 10)':36}  time  memory")
     tasks: dict[str, Callable[[Path], object]] = {

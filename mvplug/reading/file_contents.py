@@ -8,7 +8,7 @@ import os
 import re
 import warnings
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +33,13 @@ _OTHER_FORMATS = {
     b"\x1f\x8b": "a compressed (gzip) file",
     b"%PDF": "a PDF",
     b"\x89HDF": "an HDF5 or NetCDF file",
+    b"SQLite format": "a database",
     b"<!DOCTYPE": "a web page, as a failed download leaves",
     b"<!doctype": "a web page, as a failed download leaves",
     b"<html": "a web page, as a failed download leaves",
 }
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_NO_VALUE = "formula with no stored value (open and save the workbook)"
 # Bytes that are not UTF-8 arrive as surrogates; each is then read as Windows-1252.
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
@@ -146,12 +149,22 @@ def _workbook_text(content: bytes, source: str, sheet: str | None) -> str:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-        allowed = min(limits.WORKBOOK_BYTES, limits.WORKBOOK_EXPANSION * len(content) + 2**22)
-        check_limit(unpacked, allowed, "bytes once unpacked", source)
+            allowed = min(limits.WORKBOOK_BYTES, limits.WORKBOOK_EXPANSION * len(content) + 2**22)
+            check_limit(unpacked, allowed, "bytes once unpacked", source)
+            sheets = (archive.read(name) for name in archive.namelist() if "sheets/" in name)
+            has_formulas = any(map(_FORMULA.search, sheets))
+            books = (archive.read(name) for name in archive.namelist() if "workbook" in name)
+            pending = any(b'fullCalcOnLoad="1"' in book for book in books)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we skip
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return _sheet_text(_choose_sheet(book, source, sheet), source, unpacked + 2**21)
+            chosen = _choose_sheet(book, source, sheet)
+            rows = _rows(chosen, source, unpacked + 2**21)
+            if has_formulas:
+                written = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
+                formulas = _rows(written[chosen.title], source, unpacked + 2**21)
+                return _as_csv(_stored_values(rows, formulas, source, never_calculated=pending))
+            return _as_csv([cell.value for cell in row] for row in rows)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever zip, zlib and XML parsers raise
@@ -182,14 +195,46 @@ def _has_numbers(sheet: Any) -> bool:
     return sum(any(str(cell).lstrip("-")[:1].isdigit() for cell in row) for row in rows) > 1
 
 
-def _sheet_text(sheet: Any, source: str, most_cells: int) -> str:
+def _rows(sheet: Any, source: str, most_cells: int) -> Iterator[Any]:
     sheet.reset_dimensions()  # the stated size may be wrong, or the whole of a million rows
+    cells = 0
+    for row in sheet.iter_rows():
+        cells += len(row) + 1
+        check_limit(cells, most_cells, "cells, nearly all of them empty", source)
+        yield row
+
+
+def _stored_values(
+    rows: Iterable[Any], formulas: Iterable[Any], source: str, *, never_calculated: bool
+) -> list[list[Any]]:
+    """The values, with words in place of a formula that no spreadsheet program has worked out.
+
+    Libraries that write workbooks store nothing for a formula, or 0 for every one. Those must
+    not pass for gaps or for zeros.
+    """
+    values: list[list[Any]] = []
+    results = []
+    for row, written in zip(rows, formulas, strict=True):
+        values.append([cell.value for cell in row])
+        results += [c for c, f in zip(row, written, strict=True) if f.data_type == "f"]
+    # A formula whose result is empty text has another type, and is a gap.
+    unknown = [cell for cell in results if cell.value is None and cell.data_type == "n"]
+    if never_calculated and all(cell.value == 0 for cell in results):
+        unknown = results
+    for cell in unknown:
+        values[cell.row - 1][cell.column - 1] = _NO_VALUE
+    if unknown:
+        warn(
+            f"{source}: {len(unknown)} formulas (first in {unknown[0].coordinate}) have no stored "
+            "value. To use them, open the workbook in a spreadsheet program, recalculate and save."
+        )
+    return values
+
+
+def _as_csv(rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     text.write("sep=,")  # shares the first line, so that lines stay row numbers
     writer = csv.writer(text, lineterminator="\n")
-    cells = 0
-    for row in sheet.iter_rows(values_only=True):
-        cells += len(row) + 1
-        check_limit(cells, most_cells, "cells, nearly all of them empty", source)
+    for row in rows:
         writer.writerow(["" if cell is None else " ".join(str(cell).split()) for cell in row])
     return text.getvalue()

@@ -13,7 +13,8 @@ _CUBIC_METRES_PER_SECOND = {
     "m3/day": 1 / 86400,
 }
 _SPELLINGS = {
-    "m3/s": "m3/s m3s m3s-1 m3/sec cms cumec cumecs cubicmetrespersecond cubicmeterspersecond",
+    "m3/s": "m3/s m3s m3s-1 m3/sec cms cumec cumecs cubicmetrespersecond cubicmeterspersecond"
+    " cubicmetrepersecond cubicmeterpersecond meter3second-1 meter3/second",
     "ft3/s": "ft3/s ft3s ft3s-1 ft3/sec cfs cusec cusecs cubicfeetpersecond",
     "L/s": "l/s ls-1 lps",
     "ML/day": "ml/day ml/d mld mld-1",
@@ -28,7 +29,8 @@ _PER_DAY = "*day"
 
 
 def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold().replace("^", "").replace("−", "-").strip()
+    plain = unicodedata.normalize("NFKC", text).casefold()
+    return plain.replace("^", "").replace("**", "").replace("−", "-").strip()
 
 
 def standard_unit(text: str) -> str | None:
@@ -38,6 +40,11 @@ def standard_unit(text: str) -> str | None:
     if len(plain) > 40:
         return None
     return _STANDARD.get(re.sub(r"[ ._]", "", plain)) or (text if _UNIT.fullmatch(plain) else None)
+
+
+def is_flow_unit(unit: str | None) -> bool:
+    """Is this the usual spelling of a volume per unit of time?"""
+    return unit in _CUBIC_METRES_PER_SECOND
 
 
 def split_unit(heading: str) -> tuple[str, str | None]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError
+from mvplug.reading.datasets import frame_of_dataset, is_dataset
 from mvplug.reading.dates import looks_like_date
 from mvplug.reading.file_contents import files_in, read_bytes
 from mvplug.reading.file_options import Reading
@@ -55,7 +56,9 @@ def sources_of(given: Any, site: str | None = None) -> list[Source]:
         return [Source(path, str(path), site) for path in files_in(given, suffixes)]
     if isinstance(given, Sample):
         return [Source(given.to_frame(), site or "Sample", site, given)]
-    if is_foreign_table(given):
+    if is_dataset(given):
+        given = frame_of_dataset(given, f"The {type(given).__name__}")
+    elif is_foreign_table(given):
         given = as_dataframe(given)
     if isinstance(given, pd.DataFrame | pd.Series):
         return [Source(given, site or type(given).__name__, site)]

@@ -14,10 +14,11 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError, warn
 from mvplug.reading import limits
-from mvplug.reading.dates import is_iso_day, looks_like_date, plain_days
+from mvplug.reading.dates import is_iso_day, looks_like_date
 from mvplug.reading.flow_units import split_unit, standard_unit
-from mvplug.reading.headings import QUANTITIES, find_column, role
+from mvplug.reading.headings import QUANTITIES, find_column, key, role
 from mvplug.reading.layout import COMMENT, Layout, find_end, find_layout, split
+from mvplug.reading.stamps import is_stamp, parse_stamps
 
 _PLAIN_NUMBER = re.compile(r"(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?|NA|NaN|nan)?", re.ASCII)
 _CLEAR_POINT = re.compile(r"-?0\.\d+|-?\d{4,}\.\d+|-?\d+\.(\d{1,2}|\d{4,})")
@@ -48,9 +49,16 @@ class Grid:
     def place(self, row: int, column: int | None = None) -> str:
         """The words that lead a user to a cell."""
         where = f"{self.source}, {self.row_word} {self.lines[row]}"
-        return where if column is None else f"{where}, column {self.names[column]!r}"
+        if column is None:
+            return where
+        name = self.names[column]
+        return f"{where}, column {(name in ('flow', 'peak') and self.quantity) or name!r}"
 
     def find(self, wanted: str) -> int:
+        """The column that the user means, who may know it by the name that it had in the file."""
+        renamed = [name for name in ("flow", "peak") if name in self.names]
+        if renamed and self.quantity and key(wanted) == key(self.quantity):
+            wanted = renamed[0]
         return find_column(wanted, self.names, self.source)
 
     def having(self, *roles: str) -> list[int]:
@@ -66,11 +74,15 @@ class Grid:
 
         if self.columns[column].dtype.kind == "M":
             return np.char.replace(self.columns[column].astype(str), "T00:00:00", "").astype(object)
-        codes, cells = pd.factorize(self.columns[column])
+        raw = self.columns[column]
+        # Sites, flags and zones come in long runs, of which only the first cells need a look.
+        starts = np.flatnonzero(np.append(True, raw[1:] != raw[:-1])[: len(raw)])
+        codes, cells = pd.factorize(raw[starts])
         if cells.dtype.kind == "f":
             cells = [f"{cell:.15g}" for cell in cells]
         distinct = [*(str(cell).strip() for cell in cells), ""]
-        return np.array([change(cell) for cell in distinct], dtype=object)[codes]
+        changed = np.array([change(cell) for cell in distinct], dtype=object)
+        return changed[codes].repeat(np.diff(starts, append=len(raw)))
 
 
 def grid_from_text(
@@ -113,12 +125,15 @@ def _filled(column: Array) -> Array:
     return column != "" if column.dtype.kind == "O" else ~np.isnan(column)
 
 
-def _iso_columns(layout: Layout) -> list[int]:
-    return [
-        j
-        for j, name in enumerate(layout.names)
-        if role(name) == "date" and all(is_iso_day("".join(r[j : j + 1])) for r in layout.sample)
-    ]
+def _stamp_columns(layout: Layout, width: int) -> dict[int, str]:
+    """The columns that date the rows in digits, each with a type of bytes with room to spare."""
+    found = {}
+    for j in range(width):
+        cells = ["".join(row[j : j + 1]) for row in layout.sample]
+        if cells and all(map(is_stamp, cells)):
+            found[j] = f"S{max(map(len, cells)) + (1 if is_iso_day(cells[0]) else 6)}"
+    named = [j for j in found if role("".join(layout.names[j : j + 1])) in ("date", "time")]
+    return {j: found[j] for j in named or list(found)[:1]}
 
 
 def _plain_columns(layout: Layout, width: int) -> list[int]:
@@ -143,18 +158,20 @@ def _read_in_bulk(
 
     heading = max(layout.names, key=len, default="").encode(errors="replace")
     repeated = heading and all(byte in content for byte in heading) and heading in content
-    if layout.separator == " " or b"#" in content or repeated:
+    if b"#" in content or repeated:
         return None
-    for plain, dated in ((_plain_columns(layout, width), _iso_columns(layout)), ([], [])):
-        types = {j: float if j in plain else object for j in range(width) if j not in dated}
+    spaced = layout.separator == " "
+    plain, dated = _plain_columns(layout, width), _stamp_columns(layout, width)
+    for _ in range(3):  # numbers, dates or both may turn out to need reading as text
+        types = {j: dated.get(j, float if j in plain else object) for j in range(width)}
         try:
             frame = pd.read_csv(
                 io.BytesIO(content),
-                sep=layout.separator,
+                sep=r"\s+" if spaced else layout.separator,
                 header=None,
                 dtype=types,
-                parse_dates=dated,  # pandas holds every row to the format of the first
-                na_values={j: ["", "NA", "NaN", "nan"] for j in plain} | {j: [""] for j in dated},
+                na_values={j: ["NA", "NaN", "nan", *[""] * (not spaced)] for j in plain},
+                na_filter=bool(plain),
                 keep_default_na=False,
                 skip_blank_lines=False,
                 skipinitialspace=b" " in content,
@@ -162,14 +179,20 @@ def _read_in_bulk(
                 engine="c",
             )
         except (ValueError, IndexError):
+            if not plain:
+                return None
+            plain = []
             continue
         if frame.shape != (count, width):
             return None
         columns = [column.to_numpy() for _, column in frame.items()]
-        days = {j: plain_days(columns[j]) for j in dated}
-        if any(column is None for column in days.values()):
+        if spaced and columns[-1].dtype.kind != "f" and not columns[-1].astype(bool).all():
+            return None  # between spaces, nothing shows which cell of a short row is absent
+        times = {j: parse_stamps(columns[j].astype(dated[j], copy=False)) for j in dated}
+        if any(column is None for column in times.values()):
+            dated = {}
             continue
-        columns = [days.get(j, column) for j, column in enumerate(columns)]
+        columns = [times.get(j, column) for j, column in enumerate(columns)]
         quickest, *others = sorted(columns, key=lambda column: column.dtype.kind == "O")
         blank = np.flatnonzero(~_filled(quickest))
         for column in others:
@@ -228,6 +251,7 @@ def grid_from_rows(
     """A grid from rows already split, each with a cell per name."""
     if not rows:
         raise InputError(f"{source} has no rows of data. Export or download it again.")
+    limits.check_limit(len(rows), limits.ROWS, "rows", source)
     columns = list(np.array(rows, dtype=object).T)
     return Grid(source, names, columns, [None] * len(names), np.array(lines))
 
@@ -236,7 +260,7 @@ def grid_from_pandas(table: Any, site: str | None = None) -> Grid:
     """A grid from a DataFrame or a Series. An index of dates, years or sites becomes a column."""
     import pandas as pd
 
-    kind = type(table).__name__
+    kind = str(table.attrs.get("format", type(table).__name__))
     source = f"The {kind}" + (f" {site!r}" if site else "")
     facts = table.attrs
     if isinstance(table, pd.Series):
@@ -270,6 +294,8 @@ def grid_from_pandas(table: Any, site: str | None = None) -> Grid:
         site=site,
         row_word="line" if from_file else "row",
         format=kind,
+        quantity=facts.get("quantity"),
+        calendar=facts.get("calendar"),
         stations=facts.get("stations", {}),
     )
 

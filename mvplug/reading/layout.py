@@ -99,7 +99,8 @@ def find_layout(text: str, source: str) -> Layout:
         layouts = []
         for separator in separators:
             layouts.append(layout := _layout(lines, separator, source))
-            at_top = len(lines) > 1 and layout.start == lines[0].stop and len(layout.names) > 1
+            below = lines[bool(layout.units)].stop  # the header, and any row of units
+            at_top = len(lines) > 1 and layout.start == below and len(layout.names) > 1
             if at_top and layout.score >= 3 and not any(map(looks_like_number, layout.names)):
                 return layout
     best = max(layouts, key=lambda layout: layout.score)
@@ -225,6 +226,8 @@ def find_end(text: str, layout: Layout) -> tuple[int, str | None]:
     """The offset where the rows end, and the first line of the notes or totals below them."""
     width = max([len(layout.names), *map(len, layout.sample[:1])])
     starts_with_text = any(_kind(cell) == "text" for row in layout.sample[:1] for cell in row[:1])
+    # Where the first column names each row's statistic, "Max" starts a row and not a total.
+    names_statistics = any(_NOTE.match(cell) for row in layout.sample[:1] for cell in row[:1])
     end = len(text.rstrip("\n")) if text.endswith("\n\n") else len(text)
     note = None
     while end > layout.start:
@@ -236,7 +239,9 @@ def find_end(text: str, layout: Layout) -> tuple[int, str | None]:
             apart = not text[text.rfind("\n", 0, max(start - 1, 0)) + 1 : start].strip("\n\t,; ")
             odd = len(cells) != width and (len(cells) == 1 or len(cells) > width)
             labelled = re.match(r"[^\d:]+:", cells[0]) and (apart or odd or not starts_with_text)
-            if not (_NOTE.match(cells[0]) or labelled or (prose and (apart or odd))):
+            dated = starts_with_text and any(_kind(cell) == "date" for cell in cells[1:])
+            total = _NOTE.match(cells[0]) and not ((names_statistics or dated) and len(cells) > 2)
+            if not (total or labelled or (prose and (apart or odd))):
                 break
             note = line
         end = start - 1

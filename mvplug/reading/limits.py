@@ -8,6 +8,8 @@ COLUMNS = 50_000
 LINE_CHARACTERS = 5_000_000
 WORKBOOK_BYTES = 2 * 2**30  # once unpacked
 WORKBOOK_EXPANSION = 100  # real workbooks unpack to 5 to 30 times their size
+ARRAY_EXPANSION = 1_000  # of NetCDF and Parquet, beyond the allowance; gaps pack very well
+ARRAY_ALLOWANCE = 2**28
 TIME_STEPS = 100_000_000  # of one gauge, gaps included: 190 years of minutes
 
 

@@ -243,9 +243,16 @@ def _from_xarray(data: Any) -> Columns:
             data = data.to_dataset(dim=data.dims[1])
         else:
             data = data.to_dataset(name="x1" if data.name is None else data.name)
+    sites: list[tuple[str, Any]] = []
     if len(data.dims) > 1:  # a row for each station and year, say
+        records = [d for d in data.dims if label_of(str(d), data[d].values) not in ("year", "date")]
+        is_dated = len(records) < len(data.dims)
         data = data.stack(mvplug_row=list(data.dims))
+        if is_dated and records:  # an ensemble's members are records of their own, as stations are
+            names = zip(*(data[dimension].values for dimension in records), strict=True)
+            sites = [("site", np.array([":".join(map(str, name)) for name in names], object))]
     items = list(data.data_vars.items())
     coordinates = [(name, c) for name, c in data.coords.items() if c.ndim == 1]
-    pairs = _with_labels([(str(name), _cells(column)) for name, column in items], coordinates)
+    pairs = _with_labels([(str(name), _cells(column)) for name, column in items], sites)
+    pairs = _with_labels(pairs, coordinates)
     return Columns(pairs, _units(items), rate)

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -13,6 +14,8 @@ from support import real_data
 
 import mvplug as mv
 from mvplug.events.loading import InputOptions, load_events
+from mvplug.reading.input_file import InputFile
+from mvplug.reading.recognise import reader_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::mvplug.MvplugWarning")
 
@@ -165,7 +168,9 @@ def workbook():
     return stream.getvalue()
 
 
+DOWNLOADS = sorted(f for f in (Path(__file__).parent / "files").iterdir() if f.suffix != ".json")
 SAMPLES = [
+    *(path.read_bytes()[:1200] for path in DOWNLOADS),
     *(layout[0].encode() for layout in LAYOUTS.values()),
     PEAKS.encode(),
     workbook(),
@@ -182,7 +187,18 @@ DAMAGE = st.tuples(
 )
 
 
-@settings(max_examples=400)
+def test_every_built_in_reader_of_text_conforms(write):
+    contents = [*(layout[0] for layout in LAYOUTS.values()), PEAKS]
+    checked = {"netcdf", "parquet"}  # in test_arrays.py
+    for path in [*DOWNLOADS, *(write(text, f"{i}.txt") for i, text in enumerate(contents))]:
+        reader = reader_of(InputFile(path.name, path, path.read_bytes()))
+        if reader.name not in checked:
+            mv.testing.check_reader(reader, path, damages=40)
+            checked.add(reader.name)
+    assert checked == set(mv.plugins()[0].provides["readers"])
+
+
+@settings(max_examples=500)
 @given(st.sampled_from(SAMPLES), st.lists(DAMAGE, min_size=1, max_size=5))
 def test_a_damaged_file_gives_a_result_or_our_own_error(tmp_path, content, damages):
     for share, length, piece in damages:

@@ -1,4 +1,4 @@
-"""Australia's Bureau of Meteorology: Hydrologic Reference Stations, and Water Data Online."""
+"""Australia's Bureau of Meteorology: the Hydrologic Reference Stations."""
 
 import re
 
@@ -13,7 +13,7 @@ from mvplug.reading.input_file import InputFile
 
 def is_reference(file: InputFile) -> bool:
     titled = "Hydrologic Reference Station" in file.head
-    return "bureau_qcode" in file.headings or (titled and "qcode" in file.headings)
+    return "bureau_qcode" in file.headings or (titled and {"date", "q"} <= file.headings)
 
 
 def read_reference(file: InputFile) -> list[Grid]:

@@ -10,8 +10,9 @@ from mvplug._base.arrays import Array
 from mvplug._base.errors import InputError, warn
 from mvplug.reading.dates import years_of
 from mvplug.reading.flow_units import standard_unit
-from mvplug.reading.grid import Grid
+from mvplug.reading.grid import Grid, grid_from_text
 from mvplug.reading.headings import key
+from mvplug.reading.layout import Layout, split
 
 
 class NoDischarge(InputError):
@@ -46,6 +47,20 @@ def shaped(
     )
 
 
+def rows_below(body: str, source: str, line: int, separator: str, names: list[str]) -> Grid:
+    """The rows of a table whose headings and first line are known."""
+    sample = [split(row, separator) for row in body[:2000].split("\n")[:-1] if row.strip()]
+    layout = Layout(separator, names, [], 0, sample, 0)
+    return grid_from_text(body, source, first_line=line, layout=layout)
+
+
+def with_own_decimals(table: Grid) -> Grid:
+    """For exports that never group thousands: a comma among the flows marks the decimals."""
+    flows = table.columns[table.names.index("flow")]
+    has_comma = flows.dtype.kind == "O" and "," in "".join(flows)
+    return attrs.evolve(table, decimal="," if has_comma else ".")
+
+
 def text_or_blanks(grid: Grid, at: dict[str, int], *names: str) -> Array:
     """The first of the named columns as text, or blanks."""
     found = [at[name] for name in names if name in at]
@@ -76,7 +91,7 @@ def water_years(times: Array) -> Array:
 
 
 def keep_rows(grid: Grid, column: int, wanted: Callable[[str], bool], what: str) -> Grid:
-    cells = grid.texts(column)
+    cells = grid.texts(column, lambda code: code.removesuffix(".0"))  # as pandas may write a code
     verdicts = {cell: wanted(cell) for cell in set(cells)}
     if not any(verdicts.values()):
         found = ", ".join(sorted(verdicts)[:10])

@@ -1,4 +1,4 @@
-"""The UK's National River Flow Archive: its CSV downloads, and the files made for WINFAP."""
+"""The UK's National River Flow Archive: its CSV downloads."""
 
 import re
 

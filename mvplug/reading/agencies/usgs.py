@@ -24,13 +24,14 @@ from mvplug.reading.grid import Grid, grid_from_text
 from mvplug.reading.headings import key
 from mvplug.reading.input_file import InputFile
 
-_RDB_HEADER = re.compile(r'\n"?agency_cd\b', re.IGNORECASE)
+_RDB_HEADER = re.compile(r'^"?agency_cd\b', re.MULTILINE | re.IGNORECASE)
 # A series is named after its parameter (00060 is discharge) and, if daily, its statistic (00003 is
 # the mean). RDB files have 1234_00060_00003, R's dataRetrieval X_00060_00003 or X_00060_00000, and
 # Python's dataretrieval 00060_Mean or 00060. A second sensor's name may stand before or between.
 _SERIES = re.compile(r"(.*_)?\d{5}(_.*)?(?<!_cd)")
 _DISCHARGE = re.compile(
-    r"(.*_)?00060(_000(00|03|11))?|00060(_.*)?_mean|00060_(?!0|.*m(ax|in)|.*median|.*sum).*"
+    r"(.*_)?00060(_000(00|03|11))?"
+    r"|00060_(?!0|.*(max|min|median|sum)).*"  # with a sensor's name or "mean" after it
 )
 _RENAMED = ("flow", "flow_inst")  # by renameNWISColumns of dataRetrieval
 _NO_FLOW = ("ZFl", "Dry")
@@ -42,8 +43,10 @@ def rdb_tables(file: InputFile) -> Iterator[Grid]:
         yield file.grid
         return
     text, line = file.text, 1
-    first = text.find("\n", max(text.lower().find("agency_cd", 0, 10**6), 0))
-    starts = [0, *(match.start() + 1 for match in _RDB_HEADER.finditer(text, first))]
+    starts = [0]
+    if first := _RDB_HEADER.search(text, 0, 10**6):  # the others are spelt as the first is
+        others = re.compile("\n" + re.escape(first[0])).finditer(text, first.end())
+        starts += [match.start() + 1 for match in others]
     if len(starts) == 1:
         yield file.grid
         return
@@ -54,7 +57,12 @@ def rdb_tables(file: InputFile) -> Iterator[Grid]:
 
 def site_numbers(grid: Grid, column: int) -> Array:
     """They have eight digits or more, of which a spreadsheet or pandas strips the leading zero."""
-    return grid.texts(column, lambda site: site.zfill(8) if site.isdecimal() else site)
+    return grid.texts(column, _site_number)
+
+
+def _site_number(cell: str) -> str:
+    digits = cell.removesuffix(".0")
+    return digits.zfill(8) if digits.isdecimal() else cell
 
 
 def is_series(file: InputFile) -> bool:
@@ -62,7 +70,9 @@ def is_series(file: InputFile) -> bool:
     if "site_no" not in headings or not headings & {"datetime", "date", "dv_dt"}:
         return False
     renamed = any({name, f"{name}_cd", "agency_cd"} <= headings for name in _RENAMED)
-    return renamed or "dv_va" in headings or any(map(_SERIES.fullmatch, headings))
+    coded = [name for name in headings if _SERIES.fullmatch(name)]
+    theirs = "agency_cd" in headings or any(re.search(r"(^|_)00\d{3}", name) for name in coded)
+    return renamed or "dv_va" in headings or (theirs and bool(coded))
 
 
 def read_series(file: InputFile) -> list[Grid]:
@@ -93,6 +103,7 @@ def _series(grid: Grid, reading: Reading) -> Grid:
         flow, flags = np.where(zero, "0", flow), joined_flags(flags, np.where(zero, flow, ""))
     is_discharge = "00060" in name.split("_") or name in (*_RENAMED, "dv_va")
     unit = "ft3/s" if is_discharge else "ft" if "00065" in name.split("_") else None
+    unit = grid.units[at[name]] or unit
     table = shaped(grid, "USGS", {"flow": unit}, site=sites, date=dates, flow=flow, flag=flags)
     return attrs.evolve(table, quantity=grid.names[at[name]])
 
@@ -103,7 +114,8 @@ def _hours_ahead(zone: str) -> int:
 
 
 def _chosen_series(grid: Grid, at: dict[str, int], site: str, reading: Reading) -> str:
-    usual = [name for name in (*_RENAMED, "dv_va") if name in at]
+    usual = [name for name in _RENAMED if {name, f"{name}_cd"} <= at.keys()]
+    usual += ["dv_va"] * ("dv_va" in at)
     series = [name for name in at if _SERIES.fullmatch(name)] + usual
     asked = tuple(map(key, reading.flow_column))
     if asked:

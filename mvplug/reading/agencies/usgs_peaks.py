@@ -79,9 +79,8 @@ def read_rdb(file: InputFile) -> list[Grid]:
     grids = []
     for grid in rdb_tables(file):
         at = places(grid, "site_no", "peak_va")
-        dates, years = _dates_and_years(
-            grid, text_or_blanks(grid, at, "peak_dt", "datetime", "date")
-        )
+        written = text_or_blanks(grid, at, "peak_dt", "datetime", "date")
+        dates, years = _dates_and_years(grid, written, file.options)
         codes = [_codes(cell) for cell in text_or_blanks(grid, at, "peak_cd")]
         sites, stage = site_numbers(grid, at["site_no"]), text_or_blanks(grid, at, "gage_ht")
         columns = {"site": sites, "year": years, "date": dates, "peak": grid.columns[at["peak_va"]]}
@@ -120,7 +119,7 @@ def read_watstore(file: InputFile) -> list[Grid]:
         lines.append(number)
     grid = grid_from_rows(rows, lines, ["site", "date", "peak", "flag", "stage"], file.name)
     sites, written, peak, flags, stage = grid.columns
-    dates, years = _dates_and_years(grid, written)
+    dates, years = _dates_and_years(grid, written, file.options)
     columns = {"site": sites, "year": years, "date": dates, "peak": peak, "stage": stage}
     return [_peaks(grid, columns, [_codes(cell) for cell in flags], "ft3/s", file.options)]
 
@@ -164,12 +163,12 @@ def _codes(cell: str) -> list[str]:
     return re.findall(r"B[dm]|[0-9A-Za-z]", cell.removesuffix(".0"))
 
 
-def _dates_and_years(grid: Grid, written: Array) -> tuple[Array, Array]:
+def _dates_and_years(grid: Grid, written: Array, reading: Reading) -> tuple[Array, Array]:
     """The whole dates, and the water years. A date without a month is a water year already."""
     partial = np.array([bool(re.fullmatch(r"\d{4}(-\d\d(-00)?)?", date)) for date in written])
     dates = np.where(partial, "", written)
     alone = attrs.evolve(grid, names=["date"], columns=[dates], agency="USGS")
-    years = water_years(parse_dates(alone, 0, Reading()))
+    years = water_years(parse_dates(alone, 0, reading))
     years[partial] = [int(date[:4]) + (date[5:7] >= "10") for date in written[partial]]
     return dates, years
 
@@ -178,6 +177,8 @@ def _peaks(
     grid: Grid, columns: dict[str, Array], codes: Sequence[list[str]], unit: str, reading: Reading
 ) -> Grid:
     """The standard table of peaks, with the columns that their codes call for."""
+    if not places(grid).keys() & {"peak_cd", "qualifier", "flag"}:
+        warn(f"{grid.source} lacks the peaks' codes, so any historic peak passes for a gauged one.")
     has = {code: np.array([code in found for found in codes]) for code in _CODES}
     for code, (meaning, use) in _CODES.items():
         if has[code].any():
@@ -199,7 +200,7 @@ def _peaks(
         peak = parse_numbers(table, table.names.index("peak"), reading)[0]
         known = ~np.isnan(peak)
         columns["peak_low"] = np.where(has["4"] & known, 0, peak)
-        columns["peak_high"] = np.where(has["8"] & known, np.nan, peak)
+        columns["peak_high"] = np.where(has["8"] & known, np.inf, peak)
         units |= {"peak_low": unit, "peak_high": unit}
     kept = ~np.any([has[code] for code in _LEFT_OUT], axis=0)
     if not kept.any():
