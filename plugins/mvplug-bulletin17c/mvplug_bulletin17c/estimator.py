@@ -1,0 +1,106 @@
+"""The estimator `ema`: from a sample of mvplug to the parameters of a log-Pearson III law."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import mvplug as mv
+from mvplug_bulletin17c.fitting import Settings, fit
+from mvplug_bulletin17c.pearson import Array
+from mvplug_bulletin17c.record import Records, Screening, Years, censor_low_outliers, summarise
+from mvplug_bulletin17c.summary import Summary
+
+
+def expected_moments_fit(
+    sample: mv.Sample,
+    family: type[mv.Margin],
+    regional_skew: float | None = None,
+    skew_mse: float | None = None,
+    weighting: str = "HWN",
+    skew: str | None = None,
+    low_outliers: str | float = "mgbt",
+    level: float | None = None,
+) -> dict[str, Array]:
+    """Fit the log-Pearson III law as Bulletin 17C does, by the expected moments algorithm.
+
+    The mean, variance and skew of log10 flow are those of the record, with each year that is known
+    only as an interval replaced by its expectation under the fitted law.
+
+    Parameters
+    ----------
+    sample : Sample
+        Annual floods of one variable, or a batch of such samples.
+    family : class
+        That of "log-pearson3".
+    regional_skew, skew_mse : float, optional
+        The regional skew of log10 flow, and its mean square error.
+    weighting : {"HWN", "ERL", "INV"}
+        How the two skews are weighted: as in PeakFQ 7.5.1, HEC-SSP 2.3, or PeakFQ up to 7.4.1.
+    skew : {"station", "weighted", "regional"}, optional
+        By default "weighted" if there is a regional skew, and else "station".
+    low_outliers : "mgbt", "none" or float
+        The multiple Grubbs-Beck test, no censoring, or a threshold in the unit of the floods.
+    level : float, optional
+        The confidence level of the table in a report. It has no bearing on the fit.
+
+    Returns
+    -------
+    dict
+        `loc`, `scale` and `skew`, with an element for each sample, and NaN where there is no fit.
+
+    Examples
+    --------
+    >>> peaks = [0, 3, 210, 250, 280, 300, 340, 390, 460, 520, 610, 880]
+    >>> ema = mv.Estimator("ema", expected_moments_fit, batched=True, censored=True, zeros=True)
+    >>> round(mv.fit_margin(peaks, "log-pearson3", method=ema).params["scale"], 2)
+    0.22
+    """
+    _check(sample, family, level)
+    settings = Settings.from_options(regional_skew, skew_mse, weighting, skew, low_outliers)
+    batch, screened = list(_years(sample)), {}
+    for row, years in enumerate(batch):
+        try:
+            screened[row] = _screened(years, settings)
+        except mv.FitError:
+            if len(batch) == 1:
+                raise
+    moments = np.full((len(batch), 3), np.nan)
+    if screened:
+        moments[list(screened)] = fit(list(screened.values()), settings).moments
+    return dict(zip(("loc", "scale", "skew"), moments.T, strict=True))
+
+
+def summarise_fit(
+    sample: mv.Sample, family: type[mv.Margin], level: float | None = None, **options: Any
+) -> Summary:
+    """The facts and the limits of the fit that `expected_moments_fit` makes of one sample."""
+    settings = Settings.from_options(**options)
+    (years,) = _years(sample)
+    record, screening = _screened(years, settings)
+    return Summary(fit([(record, screening)], settings), screening, level)
+
+
+def _check(sample: mv.Sample, family: type[mv.Margin], level: float | None) -> None:
+    if family.name != "log-pearson3":
+        raise mv.FitError("EMA fits only the log-pearson3 margin. For others use method='ml'.")
+    if sample.interarrival < 1 or sample.threshold is not None:
+        raise mv.FitError("Bulletin 17C is for annual floods. Give the largest of each year.")
+    if level is not None and not (isinstance(level, float) and 0 < level < 1):
+        raise mv.InputError(f"EMA's level must be a number between 0 and 1, not {level!r}.")
+
+
+def _years(sample: mv.Sample) -> Iterator[Years]:
+    """Each record of the batch, with 0 where mvplug leaves a lower limit open."""
+    known = sample.observations
+    parts = (known.low, known.high, known.perception_low, known.perception_high)
+    columns = np.broadcast_arrays(*(np.atleast_2d(part[..., 0]) for part in parts))
+    if (least := columns[1].min()) < 0:
+        raise mv.FitError(f"EMA takes logarithms of flows, so it cannot use the value {least:g}.")
+    for low, high, seen_from, seen_to in zip(*np.maximum(columns, 0), strict=True):
+        yield Years(low, high, seen_from, seen_to, known.gauged)
+
+
+def _screened(years: Years, settings: Settings) -> tuple[Records, Screening]:
+    recoded, screening = censor_low_outliers(years, settings.low_outliers)
+    return summarise(recoded), screening
