@@ -1,6 +1,6 @@
 """How a design event moves across other acceptable models."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -10,8 +10,9 @@ import numpy as np
 from mvplug._base.arrays import Array, frame
 from mvplug._base.errors import InputError, collect_warnings
 from mvplug.copulas.base import Copula
+from mvplug.inference.mixed import mixed
 from mvplug.joint.curve_tables import most_likely_events
-from mvplug.joint.design import DesignEvent
+from mvplug.joint.design import DesignEvent, design_points
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
 from mvplug.registry import catalogue
@@ -96,10 +97,22 @@ def _most_likely(laws: list[Joint], first: DesignEvent, options: Mapping[str, An
     found = np.full((len(laws), len(first.names)), np.nan)
     weight = catalogue.weight(options.get("weight", "most-likely"))
     plain = (weight.provider, weight.name) == (catalogue.BUILT_IN, "most-likely")
-    if plain and len(first.names) == 2 and not (options.get("bounds") or first.tied):
+    if plain and len(first.names) > 1 and not (options.get("bounds") or first.tied or first.at_end):
+        search = most_likely_events if len(first.names) == 2 else _on_one_surface
         for _, group in groupby(range(len(laws)), lambda j: id(laws[j].copula)):
             rows = list(group)
-            found[rows] = most_likely_events(
-                [laws[j] for j in rows], first.return_period, first.kind
-            )
+            found[rows] = search([laws[j] for j in rows], first.return_period, first.kind)
     return found
+
+
+def _on_one_surface(laws: Sequence[Joint], return_period: float, kind: str) -> Array:
+    """The most likely events of laws that share a copula, searched together as replicates are."""
+    margins = {}
+    for name in laws[0].names:
+        distinct = {id(law.margins[name]): law.margins[name] for law in laws}
+        owners = np.array([id(law.margins[name]) for law in laws])
+        places = [np.flatnonzero(owners == key) for key in distinct]
+        margins[name] = mixed(list(distinct.values()), places)
+    with collect_warnings() as at_an_end:
+        points = design_points(attrs.evolve(laws[0], margins=margins), return_period, kind)[0]
+    return np.full(points.shape, np.nan) if at_an_end else points

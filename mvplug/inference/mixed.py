@@ -117,6 +117,6 @@ def mixed(parts: Sequence[Margin], places: Sequence[Array]) -> Margin:
     part, row = np.empty((2, sum(map(len, places))), dtype=int)
     for j, rows in enumerate(places):
         part[rows], row[rows] = j, np.arange(len(rows))
-    if len(parts) == 1:
+    if len(parts) == 1 and parts[0].stack_size:
         return parts[0].stack_members(row)
     return MixedMargin(_Pool(tuple(parts), part, row), np.arange(len(part)))

@@ -128,7 +128,7 @@ def design_points(
         size = (
             widened(_MEMBERS_A_CHUNK, len(ok))
             if dim < 3
-            else _MEMBERS_A_CHUNK // (dim - 1) ** 3 or 1
+            else 2 * _MEMBERS_A_CHUNK // (dim - 1) ** 2
         )
         members = np.flatnonzero(ok)
         for rows in (members[first : first + size] for first in range(0, len(members), size)):

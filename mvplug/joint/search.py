@@ -19,6 +19,7 @@ from mvplug.registry.criteria import Weight
 if TYPE_CHECKING:
     from mvplug.joint.law import Joint
 
+_PILOTS = 10
 LOG_RATIO = 16.0  # the search stops where one depth is 1e-7 of another
 REACH = float(np.arcsinh(LOG_RATIO / STRETCH))
 
@@ -86,7 +87,7 @@ def explore(rays: Rays, weight: Weight, floors: Array, caps: Array, *, thorough:
             rays, weight, floors, caps, _Effort(513, 8, 1e-7) if thorough else _Effort(29, 2, 1e-4)
         )
     return _explore_surface(
-        rays, weight, floors, caps, _Effort(1024, 12, 1e-7) if thorough else _Effort(48, 1, 1e-4)
+        rays, weight, floors, caps, _Effort(1024, 12, 1e-7) if thorough else _Effort(48, 1, 2e-3)
     )
 
 
@@ -168,11 +169,14 @@ def _allowed_positions(rays: Rays, floors: Array, caps: Array) -> tuple[Array, A
 def _explore_surface(
     rays: Rays, weight: Weight, floors: Array, caps: Array, effort: _Effort
 ) -> Visited:
-    from scipy.stats import qmc
-
     dim, count, starts = rays.joint.dim, len(rays.depths), effort.peaks
-    net = qmc.Halton(dim, scramble=False).random(effort.nodes * (dim - 2)).T[:, None]
-    depths = rays.toward(-STRETCH * np.sinh(REACH * net), floors, caps)
+    if count > 3 * _PILOTS:  # replicates are alike, so the others start where a few have ended
+        few = np.arange(_PILOTS)
+        pilot = _explore_surface(rays.take(few), weight, floors[:, few], caps[:, few], effort)
+        net = _distinct(np.log(pilot.depths[:, few, pilot.scores.argmax(axis=1)]))
+    else:
+        net = -STRETCH * np.sinh(REACH * _halton(dim, effort.nodes * (dim - 2)))
+    depths = rays.toward(net[:, None], floors, caps)
     scores = _scores(rays, weight, depths)
     rows = np.repeat(np.arange(count), starts)
     logs = np.log(depths[:, rows, _far_apart(np.log(depths), scores, starts).ravel()])
@@ -211,3 +215,20 @@ def _far_apart(logs: Array, scores: Array, count: int) -> Array:
         )
         left[np.abs(places - places[:, rows, chosen[-1], None]).max(axis=0) < 0.8] = -np.inf
     return np.stack(chosen, axis=1)
+
+
+def _distinct(logs: Array) -> Array:
+    """The mean of each group of nearby directions (d, n)."""
+    logs = logs - logs.max(axis=0)
+    group = (np.abs(logs[:, :, None] - logs[:, None]).max(axis=0) < 1.5).argmax(axis=1)
+    return np.column_stack([logs[:, group == j].mean(axis=1) for j in np.unique(group)])
+
+
+def _halton(dim: int, count: int) -> Array:
+    """Halton's points (dim, count). SciPy has them too, behind a second of imports."""
+    bases = np.array([n for n in range(2, 8 * dim) if all(n % k for k in range(2, n))][:dim])[
+        :, None
+    ]
+    places = bases[..., None] ** np.arange(count.bit_length(), dtype=float)
+    digits = np.arange(count)[:, None] // places % bases[..., None]
+    return (digits / places).sum(axis=-1) / bases
