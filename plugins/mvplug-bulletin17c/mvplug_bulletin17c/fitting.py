@@ -92,7 +92,7 @@ def fit(screened: Sequence[tuple[Records, Screening]], settings: Settings) -> Fi
     records = stack([record for record, _ in screened])
     # PeakFQ does not count its single test for mostly dry rivers as the multiple test here.
     by_formula = np.array([s.test in ("multiple", "zeros") and s.censored > 0 for _, s in screened])
-    weight = np.ones(len(screened))
+    weight: Array = np.ones(len(screened))
     moments = station = expected_moments(records, 0, 0 * weight)
     if settings.skew == "regional":
         moments = expected_moments(records, settings.regional_skew, weight)
