@@ -22,7 +22,9 @@ def is_verbose() -> bool:
     return bool(click.get_current_context().meta.get(VERBOSE))
 
 
-def present(analysis: Any, *, as_json: bool, out: str | None, note: str | None) -> None:
+def present(
+    analysis: Any, *, as_json: bool, out: str | None, note: str | None, workers: int
+) -> None:
     """Write the report before printing, so that a pipe that closes early does not cost it."""
     from mvplug.report.formats import json_text
 
@@ -32,7 +34,9 @@ def present(analysis: Any, *, as_json: bool, out: str | None, note: str | None) 
         from mvplug.report.writing import write_report
 
         try:
-            report = write_report(analysis, out, note=note, command=typed_command())
+            report = write_report(
+                analysis, out, note=note, command=typed_command(), workers=workers
+            )
         except MvplugError:
             click.echo(text, nl=False)
             raise

@@ -55,4 +55,4 @@ def command(
 
     keywords["exclude"] = keywords["exclude"] or ()
     analysis = analyse_region(files, method=pooling, **keywords)
-    present(analysis, as_json=as_json, out=out, note=note)
+    present(analysis, as_json=as_json, out=out, note=note, workers=keywords["workers"])

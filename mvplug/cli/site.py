@@ -71,4 +71,4 @@ def command(
         raise InputError(str(first[0]))
     else:
         analysis = analyse_loaded(first[0], settings, options, workers=workers, earlier=messages)
-        present(analysis, as_json=as_json, out=out, note=note)
+        present(analysis, as_json=as_json, out=out, note=note, workers=workers)

@@ -25,7 +25,7 @@ from mvplug.copulas.fitting import CopulaFit
 from mvplug.families.parameters import Bounds
 from mvplug.inference.mirroring import mirrored_copulas
 from mvplug.inference.mixed import mixed
-from mvplug.inference.plausible import allocate
+from mvplug.inference.plausible import allocate, stretched
 from mvplug.inference.replicates import Replicates
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
@@ -224,7 +224,7 @@ def _blended(
     ):
         if rows.size:
             stack, ok[rows], _ = _plausible_margins(fit, inverter, u[rows], workers)
-            parts.append(stack)
+            parts.append(stretched(stack, fit.model) if inverter and len(fits) > 1 else stack)
             places.append(rows)
     return mixed(parts, places), ok
 

@@ -3,6 +3,8 @@
 A short record cannot tell the usual families apart, and they differ most beyond it. So each gets
 a weight exp(-ΔAIC / 4), which is flatter than Akaike's exp(-ΔAIC / 2). Copulas with upper tail
 dependence count twice: to miss it makes joint floods too small, and the ranks say little about it.
+The GEV and the generalized logistic count three times, since most other candidates have light tails
+and would outvote them by number alone.
 """
 
 from collections.abc import Sequence
@@ -15,6 +17,7 @@ from mvplug._base.arrays import Array
 from mvplug.copulas.base import Copula, reflect
 from mvplug.copulas.fitting import CopulaFit
 from mvplug.copulas.selection import CopulaSelection
+from mvplug.margins.base import Margin
 from mvplug.margins.choice import MarginSelection
 from mvplug.margins.estimation import MarginFit
 from mvplug.numerics.probability import Quadrant
@@ -24,6 +27,8 @@ T = TypeVar("T")
 _MARGIN_SCALE = 4.0
 _COPULA_SCALE = 4.0
 _TAIL_PRIOR = 2.0
+_MARGIN_PRIORS = {"gev": 3.0, "glo": 3.0}
+_STRETCH = 1.2
 _TAIL_DEPENDENT = 0.1  # the least coefficient that counts
 _ACCEPTABLE = 4.0  # in AIC, as in the rankings
 _NEGLIGIBLE = 0.02
@@ -72,7 +77,26 @@ def margin_weights(selection: MarginSelection) -> list[tuple[MarginFit, float]]:
     fits = [row.fit for row in selection.candidates if row.fit and row.status in sound]
     if shares := getattr(selection, "shares", None):
         return list(zip(fits, shares, strict=False))
-    return _weighted(fits, np.array([fit.aic for fit in fits]) / _MARGIN_SCALE)
+    priors = [_MARGIN_PRIORS.get(fit.model.name, 1.0) for fit in fits]
+    return _weighted(fits, np.array([fit.aic for fit in fits]) / _MARGIN_SCALE - np.log(priors))
+
+
+def stretched(replicates: Margin, estimate: Margin) -> Margin:
+    """A family's replicates, each a fifth further from its estimate.
+
+    An inverted bootstrap is as wide as it must be if its family is the true one. Among chosen
+    families, at most one is.
+    """
+    vectors, centre = replicates.to_vector().copy(), estimate.to_vector()
+    for j, bounds in enumerate(estimate.parameter_bounds().values()):
+        with np.errstate(all="ignore"):
+            if bounds.is_limited:
+                start = bounds.to_free(centre[j])
+                moved = bounds.from_free(start + _STRETCH * (bounds.to_free(vectors[:, j]) - start))
+            else:
+                moved = centre[j] + _STRETCH * (vectors[:, j] - centre[j])
+        vectors[:, j] = np.where(np.isfinite(moved), moved, vectors[:, j])
+    return estimate.with_vector(vectors)
 
 
 def copula_weights(

@@ -5,6 +5,7 @@ import json
 import os
 import platform
 from collections.abc import Iterator, Mapping
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,12 @@ from mvplug.registry.catalogue import plugins
 from mvplug.report.blocks import Block, Facts, Heading, Section, Text
 
 _PACKAGES = ("mvplug", "numpy", "scipy", "pandas", "matplotlib")
+_version = cache(metadata.version)
 
 
 def environment() -> dict[str, Any]:
     """The versions and the plugins in use, as JSON data."""
-    versions = {name: metadata.version(name) for name in _PACKAGES}
+    versions = {name: _version(name) for name in _PACKAGES}
     fields = ("name", "version", "source", "status")
     return {
         "versions": versions | {"python": platform.python_version()},

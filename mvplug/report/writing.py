@@ -24,11 +24,13 @@ def write_report(
     *,
     note: str | None = None,
     command: str | None = None,
+    workers: int = 1,
 ) -> Path:
     """Write report.html, the tables as CSV, results.json and model.json; return the first's path.
 
     The files replace those of an earlier report all at once or not at all, and other files in the
     folder are left alone. `note` stands under the title; `command` says how to repeat the run.
+    The pictures are drawn by `workers` processes.
     """
     outline = outline_of(analysis, note)
     check_folder(folder)
@@ -41,7 +43,7 @@ def write_report(
     except InputError as error:
         missing = f"The model is not saved beside this report. {error}"
         outline = attrs.evolve(outline, warnings=(*outline.warnings, missing))
-    files["report.html"] = as_html(outline, repetition(analysis, command))
+    files["report.html"] = as_html(outline, repetition(analysis, command), workers)
     write_folder(folder, files, inputs=analysis.checksums)
     return Path(folder, "report.html")
 
