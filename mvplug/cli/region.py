@@ -25,7 +25,11 @@ def _choice(name: str, choices: list[str], text: str) -> Any:
 @click.option("--influence", is_flag=True, help="Also use each one's region of influence.")
 @list_option("--exclude", metavar="SITE,...", help="Gauges to leave out.")
 @_choice("--scale", ["mean", "median"], "The index flood.")
-@_choice("--pooling", ["lmoments", "parameters"], "What is averaged over the gauges.")
+@_choice(
+    "--pooling",
+    ["lmoments", "parameters", "partial"],
+    "What the gauges share: average L-moments or parameters, or L-moments in part.",
+)
 @norm_options
 @_choice("--null", ["kappa", "pickands", "permutation"], "How homogeneous regions are simulated.")
 @click.option(

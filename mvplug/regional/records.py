@@ -11,6 +11,7 @@ from mvplug._base.arrays import Array
 from mvplug._base.checks import suggestions
 from mvplug._base.errors import InputError, collect_warnings, warn
 from mvplug._core.moments import region_sums
+from mvplug.inference.thresholds import known_start
 from mvplug.samples.rates import as_years
 from mvplug.samples.sample import Sample, as_sample
 
@@ -41,6 +42,9 @@ class Records:
     names: tuple[str, ...]
     units: dict[str, str] = attrs.field(factory=dict)
     partners: tuple[str, ...] = ()
+    lower: tuple[str, ...] = ()
+    # The variables whose laws start where a threshold says; True for those that start at 0.
+    starts: dict[str, bool] = attrs.field(factory=dict)
 
     @classmethod
     def of_array(cls, values: Array, lengths: Sequence[int]) -> "Records":
@@ -99,6 +103,9 @@ class Records:
     def only(self, sites: Iterable[str]) -> "Records":
         return attrs.evolve(self, by_site={site: self.by_site[site] for site in sites})
 
+    def without(self, site: str) -> "Records":
+        return self.only(other for other in self.sites if other != site)
+
 
 def site_ratios(lmoments: Array) -> Array:
     """l1, t, t3, ... from λ1, λ2, λ3, ... along the last axis."""
@@ -150,8 +157,8 @@ def read_records(
             warn(f"Site {site}: {message}")
         samples[site] = sample
     if not samples:
-        first = [f"{site}: {reason}" for site, reason in set_aside.items()][:1]
-        raise InputError(" ".join(["The region has no usable site.", *first]))
+        why = [f"{site}: {reason}" for site, reason in set_aside.items()][:1]
+        raise InputError(" ".join(["The region has no usable site.", *why]))
     for site, reason in set_aside.items():
         warn(f"Site {site} is set aside. {reason}")
     names, units = _shared_variables(samples)
@@ -160,8 +167,11 @@ def read_records(
         values = sample.values.T[[sample.names.index(name) for name in names]]
         order = np.lexsort([times[site], *values])
         by_site[site] = Record(values[:, order], times[site][order], sample.interarrival)
-    partners = samples[min(samples)].partners
-    return Records(by_site, names, units, partners), tuple(samples), set_aside
+    first = samples[min(samples)]
+    known = {name: [known_start(sample, name) for sample in samples.values()] for name in names}
+    starts = {name: not any(own) for name, own in known.items() if None not in own}
+    records = Records(by_site, names, units, first.partners, first.lower, starts)
+    return records, tuple(samples), set_aside
 
 
 def _check_means(sample: Sample) -> None:

@@ -9,25 +9,19 @@ import numpy as np
 
 from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_choice, check_count, check_number, suggestions
-from mvplug._base.chunks import as_generator, report_progress, reporting_progress
-from mvplug._base.errors import InputError, collect_warnings
+from mvplug._base.chunks import as_generator
+from mvplug._base.errors import InputError
 from mvplug.reading.tables import read_table
 from mvplug.regional.growth.fitting import RegionalFit, fit_region
 from mvplug.regional.records import SCALES, Records, find_site, read_records
-from mvplug.regional.screening.discordancy import Discordancy, check_invertible, measure_discordancy
-from mvplug.regional.screening.heterogeneity import (
-    Heterogeneity,
-    WithoutEach,
-    measure_heterogeneity,
-)
-from mvplug.regional.screening.homogeneity import HomogeneityTest, run_test
-from mvplug.regional.screening.null import Null, Shuffled, estimate_null
+from mvplug.regional.screening.discordancy import Discordancy, check_invertible, discordancy_from
+from mvplug.regional.screening.heterogeneity import Heterogeneity, WithoutEach
+from mvplug.regional.screening.homogeneity import HomogeneityTest
+from mvplug.regional.screening.running import Screening
 from mvplug.regional.ungauged.influence import Influence, find_influence
 from mvplug.regional.ungauged.regression import Regression, regress
 from mvplug.registry import catalogue
 from mvplug.samples.containers import as_dataframe
-
-_FEWEST_SIMULATIONS = 20
 
 
 @attrs.frozen(eq=False, repr=False, init=False)
@@ -40,9 +34,11 @@ class Region:
 
     The methods that simulate homogeneous regions take `null` and `copula`. The null `kappa` has
     kappa margins with the regional average L-moments, and the family `copula` fitted to the pooled
-    events (`auto`: the best of Gumbel, Frank, Clayton and Gaussian, or in `homogeneity_test` their
-    empirical copula). `pickands` has an estimated extreme-value copula instead, and `permutation`
-    deals the scaled events out again.
+    events (`auto`: for H the best of Gumbel, Frank, Clayton and Gaussian, and for p-values and the
+    corrected H their empirical copula). `pickands` has an estimated extreme-value copula instead,
+    and `permutation` deals the scaled events out again. Where years are known, the p-values and the
+    corrected H allow for the correlation between gauges. `correlation` replaces the estimated one,
+    and 0 takes the gauges as independent.
     """
 
     _records: Records
@@ -143,6 +139,7 @@ class Region:
         workers: int = 1,
         null: str = "kappa",
         copula: Any = "auto",
+        correlation: float | None = None,
     ) -> Discordancy:
         """The norm of D = (U - Ū)ᵀ S⁻¹ (U - Ū) / 3 at each site (Chebana and Ouarda 2007).
 
@@ -153,10 +150,20 @@ class Region:
         scale = check_choice(str(scale), ("1993", "1997"), "scale of discordancy")
         norm, nsim = catalogue.norm(norm), check_count(nsim, "nsim", 0)
         check_invertible(self._records)
-        model = self._null(null, copula, nsim) if nsim else None
-        return measure_discordancy(
-            self._records, self.sites, norm, scale, model, nsim, rng, workers
+        if not nsim:
+            return discordancy_from(self._records, self.sites, norm, scale, [])
+        screening = Screening(
+            self._records,
+            self.sites,
+            norm=norm,
+            nsim=nsim,
+            rng=rng,
+            workers=workers,
+            null=null,
+            copula=copula,
+            correlation=correlation,
         )
+        return screening.discordancy(scale)
 
     def heterogeneity(
         self,
@@ -167,25 +174,32 @@ class Region:
         workers: int = 1,
         null: str = "kappa",
         copula: Any = "auto",
+        correlation: float | None = None,
     ) -> Heterogeneity:
         """H = (V - μ) / σ, with V² = Σ n ‖Λ - Λ̄‖² / Σ n (Chebana and Ouarda 2007, eqs. 20, 21).
 
         Λ is a site's matrix of L-comoment ratios of order 2. μ and σ are the mean and standard
         deviation of V in homogeneous regions. For one variable it is Hosking and Wallis's H1.
         """
-        norm, model = catalogue.norm(norm), self._null(null, copula, nsim)
-        return measure_heterogeneity(self._records, norm, model, nsim, rng, workers)
+        return Screening(
+            self._records,
+            self.sites,
+            norm=norm,
+            nsim=nsim,
+            rng=rng,
+            workers=workers,
+            null=null,
+            copula=copula,
+            correlation=correlation,
+        ).heterogeneity()
 
     def heterogeneity_without_each(self, *, rng: Rng = None, **options: Any) -> WithoutEach:
-        """`heterogeneity`, with the same options, of the region less each site in turn."""
-        if len(self.sites) < 3:
-            raise InputError("H without each site needs at least 3 sites.")
-        seed, results = as_seed(rng), {}
-        for site in self.sites:
-            with collect_warnings(), reporting_progress(None):  # each result's `null` tells
-                results[site] = self.without(site).heterogeneity(rng=seed, **options)
-            report_progress("H without each site", len(results), len(self.sites))
-        return WithoutEach(results)
+        """`heterogeneity`, with the same options, of the region less each site in turn.
+
+        It is the papers' H, with no corrected one. With more than 8 sites they share one set of
+        simulated probabilities, and so the whole region's copula; each has its own kappa laws.
+        """
+        return Screening(self._records, self.sites, rng=as_seed(rng), **options).without_each()[1]
 
     def homogeneity_test(
         self,
@@ -195,6 +209,7 @@ class Region:
         workers: int = 1,
         null: str = "kappa",
         copula: Any = "auto",
+        correlation: float | None = None,
     ) -> HomogeneityTest:
         """One p-value for the region, and one for each margin and for the dependence.
 
@@ -203,8 +218,16 @@ class Region:
         margins are tested together, and the smaller of their p-value and the dependence's is
         compared with its own distribution in the same simulated regions.
         """
-        model = self._null(null, copula, nsim, empirical=True)
-        return run_test(self._records, model, nsim, rng, workers)
+        return Screening(
+            self._records,
+            self.sites,
+            nsim=nsim,
+            rng=rng,
+            workers=workers,
+            null=null,
+            copula=copula,
+            correlation=correlation,
+        ).test()
 
     def fit(
         self,
@@ -222,6 +245,10 @@ class Region:
         events. `method="lmoments"` fits the margins to the regional average L-moments (Hosking
         and Wallis 1997) and the copula to the pooled events. `"parameters"` averages the sites'
         own parameters by record length (Chebana and Ouarda 2009, equation 5).
+
+        `"partial"` starts from the first, and gives each gauge a growth law between that and its
+        own: its L-moment ratios and Kendall's tau move from the region's towards its own by the
+        share τ² / (τ² + v), where τ² is their true variance between gauges and v that of sampling.
         """
         return fit_region(self, margins, copula, scale, method, margin_method, copula_method)
 
@@ -254,7 +281,7 @@ class Region:
         of `regression` and in standard deviations. `options` go to `heterogeneity`.
         """
         limit, least = check_number(limit, "limit"), check_count(least, "least", 2)
-        simulation = {"rng": as_seed(rng), **options}
+        simulation = {"rng": as_seed(rng), "correlation": 0, **options}
         return find_influence(self, attributes, target, using, limit, least, simulation)
 
     def to_frame(self) -> Any:
@@ -276,12 +303,6 @@ class Region:
         if site in self.set_aside:
             raise InputError(f"Site {site} was set aside. {self.set_aside[site]}")
         return site
-
-    def _null(self, null: str, copula: Any, nsim: int, empirical: bool = False) -> Null | Shuffled:
-        check_count(nsim, "nsim", _FEWEST_SIMULATIONS)
-        if len(self.sites) < 2:
-            raise InputError("Homogeneity is a matter of at least 2 sites, and there is 1.")
-        return estimate_null(self._records, null, copula, empirical=empirical)
 
 
 def _flat(sites: Iterable[Any]) -> Iterator[Any]:

@@ -7,7 +7,17 @@ from typing import Any
 from mvplug.analysis.region.result import RegionAnalysis
 from mvplug.report import models, pictures
 from mvplug.report import wording as say
-from mvplug.report.blocks import Block, Bullets, Cell, Heading, Outline, Section, Table, Text
+from mvplug.report.blocks import (
+    Block,
+    Bullets,
+    Cell,
+    Detail,
+    Heading,
+    Outline,
+    Section,
+    Table,
+    Text,
+)
 from mvplug.report.region_evidence import evidence
 
 Data = dict[str, Any]
@@ -18,11 +28,17 @@ def region_outline(analysis: RegionAnalysis) -> Outline:
     data = analysis.to_dict()
     first, _, rest = analysis.verdict.partition(". ")
     answer = [
-        Section("Verdict", [Text(f"{first}.", "lead"), Text(rest)]),
-        Section("Design events at ungauged sites", _ungauged(data)),
-        Section("Growth factors", _growth(analysis, data)),
+        Section(
+            "Verdict",
+            [Text(f"{first}.", "lead"), Text(rest), Text(analysis.comparison.advice)],
+            brief=True,
+        ),
+        Section("Design events at ungauged sites", _ungauged(data), brief=True),
+        Section("Growth factors", _growth(analysis, data), brief=True),
+        Section("The model", _model(data), brief=True),
         Section("Under other acceptable models", _spread(data)),
         Section("Design events at the gauges", _gauges(data), bulky=True),
+        Section("Own, regional and partly pooled values", _pooling(data), bulky=True),
     ]
     lengths = data["n"].values()
     names = say.listed(say.labels(data["variables"], data["units"]))
@@ -89,7 +105,7 @@ def _ungauged(data: Data) -> Iterator[Block]:
             events = _events(data, "influence", target)
             yield models.events_table(events, names, labels, _alone(data, "influence", target))
             yield from _notes(events)
-            yield Text(f"Those gauges: {', '.join(near['sites'])}.", "note")
+            yield Detail(Text(f"Those gauges: {', '.join(near['sites'])}.", "note"))
 
 
 def _growth(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
@@ -97,15 +113,23 @@ def _growth(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
     yield Text(
         "The design events as multiples of a site's index flood, which is the "
         f"{data['growth']['scale']} of each variable there."
+        + (
+            f" In brackets: {data['uncertainty']['level']:.0%} intervals."
+            if data["uncertainty"]
+            else ""
+        )
     )
     yield models.events_table(events, names, names, _alone(data, "growth", "growth"))
     yield from _notes(events)
-    yield from models.meanings(data["options"], alone=True)
-    yield models.uncertainty(data["uncertainty"], data["design_events"])
+    meanings: Iterator[Any] = models.meanings(data["options"], alone=True)
+    yield from map(Detail, meanings)
+    yield Detail(models.uncertainty(data["uncertainty"], data["design_events"]))
     if found := data["uncertainty"]:
-        yield Text(
-            f"They allow for the correlation between gauges ({say.fixed(found['correlation'])}), "
-            "and at a site for the error of its index flood, whether measured or predicted."
+        yield Detail(
+            Text(
+                f"They allow for the correlation between gauges ({say.fixed(found['correlation'])})"
+                ", and at a site for the error of its index flood, whether measured or predicted."
+            )
         )
     yield from pictures.answer(analysis)
     yield pictures.growth_curves(analysis)
@@ -118,9 +142,44 @@ def _gauges(data: Data) -> Iterator[Block]:
     for site, own in groupby(events, lambda event: event["site"]):
         part = models.events_table(list(own), names, names, _alone(data, "gauge", site))
         rows += [[site, *row] for row in part.rows]
-    yield Text("Each gauge's own index floods, with the growth curves of the whole region.")
+    partial = data["growth"]["method"] == "partial"
+    curves = (
+        "its partly pooled growth curves" if partial else "the growth curves of the whole region"
+    )
+    yield Text(f"Each gauge's own index floods, with {curves}.")
     yield Table(["Gauge", *table.headers], rows, f"<{table.align}", keys=table.keys + 1, grouped=2)
     yield from _notes(events, named=True)
+
+
+def _model(data: Data) -> Iterator[Block]:
+    growth = data["growth"]
+    chosen = {name: {own["family"]: 1.0} for name, own in growth["margins"].items()}
+    if growth["copula"]:
+        chosen["copula"] = {growth["copula"]["label"]: 1.0}
+    yield from models.family_weights(
+        data["uncertainty"]["weights"] if data["uncertainty"] else chosen
+    )
+
+
+def _pooling(data: Data) -> Iterator[Block]:
+    found, period = data["pooling"], max(data["options"]["return_periods"])
+    weights = [f"{say.percent(w)} in the {part}" for part, w in found["own_weights"].items()]
+    yield Text(
+        f"Each variable's own {say.years(period)}-year value: from the gauge's record alone, from "
+        "the region's growth curve, and partly pooled. The last trusts a gauge's record as far as "
+        f"the gauges differ by more than chance, which here is {say.listed(weights)}."
+    )
+    yield Text(found["advice"])
+    values = [value for value in found["values"] if value["return_period"] == period]
+    names = list(dict.fromkeys(value["variable"] for value in values))
+    ways = {"own": "own", "regional": "regional", "partial": "partly pooled"}
+    rows: list[list[Cell]] = [
+        [site, *(say.number(value[way]) for value in own for way in ways)]
+        for site, own in groupby(values, lambda value: value["site"])
+    ]
+    labels = say.labels(names, data["units"])
+    headers = [f"{label}, {way}" for label in labels for way in ways.values()]
+    yield Table(["Gauge", *headers], rows, "<" + ">" * len(headers))
 
 
 def _spread(data: Data) -> Iterator[Block]:

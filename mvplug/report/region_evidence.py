@@ -12,7 +12,8 @@ from mvplug.report.blocks import Block, Bullets, Facts, Heading, Section, Table,
 Data = dict[str, Any]
 
 _CASES = {"growth": "measured", "ungauged": "predicted"}
-_AVERAGED = {"lmoments": "L-moments", "parameters": "parameters"}
+_AVERAGED = {"lmoments": "L-moments", "parameters": "parameters", "partial": "L-moments"}
+_MOST_EVENTS = 10
 
 
 def evidence(analysis: RegionAnalysis, data: Data) -> list[Section]:
@@ -23,6 +24,7 @@ def evidence(analysis: RegionAnalysis, data: Data) -> list[Section]:
         Section("Margins", _margins(analysis, data)),
         Section("Dependence", _dependence(analysis, data)),
         Section("Events that share a return period", pictures.layers(analysis), page_only=True),
+        Section("The rarest events on record", _rarest(data)),
         Section("Index floods from catchment attributes", _regression(analysis, data)),
         Section("Each gauge predicted by the others", _assessment(data)),
     ]
@@ -44,12 +46,15 @@ def _gauges(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
     if found := data["discordancy"]:
         rows = {row["site"]: row for row in found["sites"]}
         columns["D"] = [say.fixed(rows[site]["D"]) for site in sites]
+        for name in data["variables"] if len(data["variables"]) > 1 else ():
+            columns[f"D of {name}"] = [say.fixed(rows[site][f"D_{name}"]) for site in sites]
         columns["D p"] = [say.pvalue(rows[site].get("pvalue")) for site in sites]
         marked = [i for i, site in enumerate(sites) if site in found["discordant"]]
         columns["Gauge"] = [site + " *" * (site in found["discordant"]) for site in sites]
         guide.append(
-            "D is the discordancy. Its p-value allows for the number of gauges, and at 0.05 or "
-            "less the gauge is discordant (*); the customary cut-off is often passed by chance."
+            "D is the discordancy. The p-value is that of a gauge's most extreme D, and allows for "
+            "the number of gauges and their correlation. At 0.05 or less the gauge is discordant "
+            "(*); the customary cut-off is often passed by chance."
         )
     if without := data["heterogeneity"]["without_each"]:
         columns["H without it"] = [say.fixed(without.get(site)) for site in sites]
@@ -87,19 +92,22 @@ def _homogeneity(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
     yield Text(
         f"H compares V, the spread of the gauges' variability, with that in {h['nsim']} simulated "
         f"homogeneous regions ({h['null']}; {h['norm']} norm). Below 1 is homogeneous, and from 2 "
-        "heterogeneous. H2 and H3 take in skewness and kurtosis. The p-values are those of the "
-        "test of homogeneity, adjusted for its several parts."
+        "heterogeneous. H2 and H3 take in skewness and kurtosis. They all take the gauges as "
+        "independent. The corrected H, and the p-values of the test of homogeneity, compare with "
+        f"other regions ({test['null']}). The p-values are adjusted for the test's several parts."
     )
-    measures = {name: [own["V"][0], *own["H"]] for name, own in h["by_variable"].items()}
-    parts = [(part, measures.get(part, [None] * 4), p) for part, p in test["adjusted"].items()]
+    measures = {
+        name: [own["V"][0], *own["H"], own["H_corrected"]] for name, own in h["by_variable"].items()
+    }
+    parts = [(part, measures.get(part, [None] * 5), p) for part, p in test["adjusted"].items()]
     if len(measures) > 1:
-        parts.insert(
-            0, ("All together", [h[key] for key in ("V", "H", "H2", "H3")], test["pvalue"])
-        )
+        together = [h[key] for key in ("V", "H", "H2", "H3", "H_corrected")]
+        parts.insert(0, ("All together", together, test["pvalue"]))
     rows = [
         [part, say.fixed(v, 4), *map(say.fixed, hs), say.pvalue(p)] for part, (v, *hs), p in parts
     ]
-    yield Table(["Part", "V", "H", "H2", "H3", "p"], rows, "<>>>>>", marked=[0] * (len(rows) > 1))
+    headers = ["Part", "V", "H", "H2", "H3", "Corrected H", "p"]
+    yield Table(headers, rows, "<>>>>>>", marked=[0] * (len(rows) > 1))
     yield pictures.heterogeneity(analysis)
 
 
@@ -132,6 +140,36 @@ def _dependence(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
         fitted = f", with {say.parameters(copula['params'])}" * bool(copula["params"])
         yield Heading(f"Copula: {copula['label']}{fitted}")
         yield from models.copula_choice(analysis.fit.copula, _choosing(data, "copula"))
+
+
+def _rarest(data: Data) -> Iterator[Block]:
+    def period(event: Data) -> float:  # JSON has no infinity
+        return float(event["return_period"] or "inf")
+
+    events = data["largest_events"]
+    years = sum({event["site"]: event["record_years"] for event in events}.values())
+    shown = sorted(events, key=period, reverse=True)[:_MOST_EVENTS]
+    yield Text(
+        f"Recorded values beside their return periods under each gauge's fitted law. In these "
+        f"{years:.0f} station-years, a few should reach some hundreds of years. 'Chance' is the "
+        "probability that some gauge has so rare a value of that rank. largest_events.csv has the "
+        "three largest at every gauge."
+    )
+    rows = [
+        [
+            event["site"],
+            event["variable"],
+            event["when"],
+            say.number(event["value"]),
+            str(event["rank"]),
+            say.number(event["return_period"], 2) if event["return_period"] else "infinite",
+            say.pvalue(event["chance"]),
+        ]
+        for event in shown
+    ]
+    headers = ["Gauge", "Variable", "When", "Value", "Rank", "T (years)", "Chance"]
+    marked = [i for i, event in enumerate(shown) if event["implausible"]]
+    yield Table(headers, rows, "<<<>>>>", keys=2, marked=marked)
 
 
 def _regression(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:

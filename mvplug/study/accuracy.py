@@ -138,7 +138,7 @@ def _model(
     copula: Any,
     margin_method: str | None,
     copula_method: str,
-    **regional: str,
+    **regional: Any,
 ) -> GrowthEstimator:
     """Families as classes, which unlike names can be sent to another process."""
     if margins is None or isinstance(margins, Mapping):

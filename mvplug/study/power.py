@@ -16,7 +16,7 @@ from mvplug._core.moments import region_sums
 from mvplug.copulas.named import as_template
 from mvplug.joint.law import Joint
 from mvplug.regional.records import Records
-from mvplug.regional.screening.discordancy import SIGNIFICANT, discordancies
+from mvplug.regional.screening.discordancy import SIGNIFICANT, joint_and_own
 from mvplug.regional.screening.homogeneity import Spreads, adjusted_pvalues
 from mvplug.regional.screening.null import NULLS, estimate_null, simulate
 from mvplug.regional.screening.spread import lcv_dispersions
@@ -214,8 +214,7 @@ def _discordancies(region: TrueRegion, norm: Norm, rng: np.random.Generator, cou
     sums, dim = region._sums(4, rng, count), len(region.names)
     if not len(sums := sums[_has_ratios(sums)]):
         return np.empty((0, 1 + dim, len(region.laws)))
-    parts = [sums, *(sums[..., j, j, None, None] for j in range(dim))]
-    return np.stack([discordancies(part, norm) for part in parts], axis=1)
+    return joint_and_own(sums, norm).swapaxes(0, 1)
 
 
 def _has_ratios(sums: Array) -> Array:

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtr
 
 import mvplug as mv
 
@@ -21,6 +22,25 @@ def _events(sites=8, *, years=30, theta=2.0, scale=0.25, common=0.0, seed=0):
         columns = {"site": f"{i + 1:03}", "year": 1980 + np.arange(n)}
         tables.append(pd.DataFrame(columns | {"peak": 100 * x[:, 0], "volume": 500 * x[:, 1]}))
     return pd.concat(tables, ignore_index=True)
+
+
+def _correlated(matrix, years=30, seed=0):
+    """A homogeneous region whose gauges have this correlation matrix, by conditional inversion."""
+    normal = np.random.default_rng(seed).normal(size=(2, len(matrix), years))
+    u = ndtr(np.linalg.cholesky(matrix) @ normal)
+    u[1] = mv.copula("gumbel", theta=1.6).conditional_ppf(np.moveaxis(u, 0, -1))
+    peak, volume = 1 - 0.25 * (np.euler_gamma + np.log(-np.log(u)))
+    return mv.Region(
+        {
+            f"{i:03}": {"year": 1900 + np.arange(years), "peak": 100 * q, "volume": 500 * v}
+            for i, (q, v) in enumerate(zip(peak, volume, strict=True))
+        }
+    )
+
+
+@pytest.fixture(scope="session")
+def correlated():
+    return _correlated
 
 
 def _attributes(sites=8, seed=0):

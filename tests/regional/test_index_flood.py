@@ -119,7 +119,7 @@ def test_the_correlation_is_the_average_over_pairs_of_gauges(events):
 )
 def test_simulated_gauges_have_the_correlation_and_keep_their_copula(events, copula):
     records = mv.Region.from_table(events(2, years=10))._records
-    u = Concurrence.of(records, copula, 0.5).draw(np.random.default_rng(0), 2000)
+    u = Concurrence.of(records, 0.5).joining(copula)._draw(np.random.default_rng(0), (2000, 20))
     order = np.argsort(np.concatenate([r.times for r in records.by_site.values()]), kind="stable")
     first, second = (ndtri(u[..., order[k::2]]).ravel() for k in (0, 1))
     assert np.corrcoef(first, second)[0, 1] == pytest.approx(0.5, abs=0.04)
@@ -253,7 +253,7 @@ def test_a_family_is_not_chosen_if_its_growth_curve_excludes_observed_floods():
     table = mv.extract_events(
         mv.read_flows(real_data("saguenay/daily")), method="threshold", quantile=0.97
     )
-    region = mv.Region.from_table(table.to_frame(), ["volume"])
+    region = mv.Region.from_table(table.to_frame()[["site", "volume"]])
     assert mv.select_margin(region.pooled()).fit.family == "log-pearson3"
     fit = region.fit()
     assert fit.growth.margins["volume"].support()[1] > region.pooled().max()

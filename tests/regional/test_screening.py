@@ -74,7 +74,9 @@ def test_a_gross_error_is_flagged_by_its_p_value(events):
     found = mv.Region.from_table(table).discordancy(nsim=200, rng=0)
     assert found.discordant == ("007",)
     assert found.cutoff == pytest.approx(2.6049, abs=1e-4)
-    assert (np.diff(found.pvalues[np.argsort(found.statistic)]) <= 0).all()
+    own = found.pvalues_by_variable["peak"]
+    assert (np.diff(own[np.argsort(found.by_variable["peak"])]) <= 0).all()
+    assert (found.pvalues <= own).all()
 
 
 def test_discordancy_explains_a_matrix_that_cannot_be_inverted(events, region):

@@ -13,13 +13,14 @@ from mvplug._base.text import kind_label
 from mvplug.analysis.site.running import SiteSettings
 from mvplug.copulas.base import Copula
 from mvplug.inference.alternatives import design_across
-from mvplug.inference.replicates import Interval
+from mvplug.inference.replicates import Interval, Replicates
 from mvplug.joint.design import design_points
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
 from mvplug.margins.named import margin_family
 from mvplug.regional.growth.bootstrap import RegionalReplicates
-from mvplug.regional.growth.fitting import RegionalFit, growth_copula, growth_margin
+from mvplug.regional.growth.fitting import RegionalFit
+from mvplug.regional.growth.growth_law import growth_copula, growth_margin
 from mvplug.regional.growth.site_choices import SiteChoices
 from mvplug.regional.screening.heterogeneity import Heterogeneity
 from mvplug.registry.catalogue import BUILT_IN
@@ -86,13 +87,14 @@ class Designer:
     def event(self, name: str, source: str, site: Any = None) -> RegionalEvent:
         """At `site` as in `RegionalFit.at`, or on the growth curve, which takes no bounds."""
         row = RegionalEvent(name, source, self.period, self.kind, self.settings.weight.name)
-        law = self.fit.growth if site is None else self.fit.at(site)
-        bounds, scales = None if site is None else self.settings.bounds, self._scales(law, site)
+        bounds, scales = None if site is None else self.settings.bounds, self._scales(site)
         try:
             if scales:
                 point, note = self._growth[0] * self.fit._index_at(site), self._growth[1]
             else:
-                point, note = self._growth if site is None else self._search(law, bounds)
+                point, note = (
+                    self._growth if site is None else self._search(self.fit.at(site), bounds)
+                )
             row = attrs.evolve(row, point=point, note=note)
             if self.replicates is not None:
                 found = self._interval(self.replicates, point, site, scales)
@@ -104,13 +106,13 @@ class Designer:
             row = attrs.evolve(row, note=str(error))
         return row
 
-    def _scales(self, law: Joint, site: Any) -> bool:
+    def _scales(self, site: Any) -> bool:
         """Is the site's event the growth event times its index floods?
 
         The built-in weights rank a layer's points alike in any units. Others need not.
         """
         plain = self.settings.weight.provider == BUILT_IN and not self.settings.bounds
-        return site is not None and plain and law.interarrival == self.fit.growth.interarrival
+        return plain and _is_scaled_growth(self.fit, site)
 
     def _search(self, law: Joint, bounds: Any) -> tuple[Array, str]:
         weight = self.settings.weight
@@ -121,9 +123,11 @@ class Designer:
     def _growth(self) -> tuple[Array, str]:
         return self._search(self.fit.growth, None)
 
-    def _draws(self, stack: Joint, bounds: Any = None) -> tuple[Array, Array]:
+    def _draws(self, replicates: Replicates, bounds: Any = None) -> tuple[Array, Array]:
         weight = self.settings.weight
-        return design_points(stack, self.period, self.kind, weight, bounds, self.workers)
+        return design_points(
+            replicates.stacks, self.period, self.kind, weight, bounds, self.workers
+        )
 
     @cached_property
     def _local_draws(self) -> tuple[Array, Array]:
@@ -135,15 +139,22 @@ class Designer:
     ) -> Interval:
         if scales:
             draws, ok = self._local_draws
-            draws = draws * replicates._indices(site)
-        elif site is None and not any(replicates.site_spread.values()):
+            draws = draws * replicates._indices(site)[replicates._rows]
+        elif site is None and replicates._local is replicates.growth:
             draws, ok = self._local_draws
         elif site is None:
-            draws, ok = self._draws(replicates.growth.stack)
+            draws, ok = self._draws(replicates.growth)
         else:
-            draws, ok = self._draws(replicates.at(site).stack, self.settings.bounds)
+            draws, ok = self._draws(replicates.at(site), self.settings.bounds)
         names = self.fit.growth.names
         return replicates.growth._interval(point, draws[ok], self.settings.level, names)
+
+
+def _is_scaled_growth(fit: RegionalFit, site: Any) -> bool:
+    """Are the site's law and its replicates the shared ones, times its index floods?"""
+    if site is None or fit._has_own_law(site) or fit.region._records.starts:
+        return False
+    return bool(fit._interarrival_at(site) == fit.growth.interarrival)
 
 
 def quantiles(
@@ -154,13 +165,24 @@ def quantiles(
 ) -> Iterator[RegionalQuantile]:
     """Each variable alone, at places given as the arguments of `Designer.event`."""
     periods = settings.return_periods
+    growth = fit.growth._margin_quantiles(periods)
+    local = replicates and replicates._local.collect(
+        lambda stack: stack._margin_quantiles(np.tile(periods, (stack.stack_size or 1, 1)))
+    )
     for name, source, site in places:
-        values = (fit.growth if site is None else fit.at(site))._margin_quantiles(periods)
+        if scales := _is_scaled_growth(fit, site):
+            values = growth * fit._index_at(site)
+        else:
+            values = growth if site is None else fit.at(site)._margin_quantiles(periods)
         low = high = np.full(values.shape, None)
         if replicates is not None:
-            own = replicates.growth if site is None else replicates.at(site)
-            interval = own._margin_interval(periods, settings.level)
-            low, high = interval.low, interval.high
+            if scales:
+                draws = local * replicates._indices(site)[replicates._rows, None]
+                found = replicates.growth._interval(values, draws, settings.level, fit.growth.names)
+            else:
+                own = replicates.growth if site is None else replicates.at(site)
+                found = own._margin_interval(periods, settings.level)
+            low, high = found.low, found.high
         sides = (side.tolist() for side in (values, low, high))
         for period, *rows in zip(periods, *sides, strict=True):
             for cells in zip(fit.growth.names, *rows, strict=True):

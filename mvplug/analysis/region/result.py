@@ -9,6 +9,8 @@ import numpy as np
 from mvplug._base.arrays import frame
 from mvplug._base.errors import InputError
 from mvplug.analysis.json_data import plain, records, with_units
+from mvplug.analysis.record_check import RecordCheck
+from mvplug.analysis.region.comparison import Comparison
 from mvplug.analysis.region.design_events import Alternative, RegionalEvent, RegionalQuantile
 from mvplug.analysis.region.verdict import describe, status_of
 from mvplug.events.gauge_events import GaugeEvents
@@ -44,6 +46,8 @@ class RegionAnalysis:
     design_events: tuple[RegionalEvent, ...]
     quantiles: tuple[RegionalQuantile, ...]
     sensitivity: tuple[Alternative, ...]
+    comparison: Comparison
+    record_check: RecordCheck
     regression: Regression | None
     predictions: dict[str, Prediction]
     assessment: Assessment | None
@@ -110,6 +114,8 @@ class RegionAnalysis:
         at_sites = [event.source != "growth" for event in self.design_events]
         yield "design_events", with_units(self.to_frame(), names, self.region.units, at_sites)
         yield "univariate_quantiles", frame(map(attrs.asdict, self.quantiles))
+        yield "pooling", frame(map(attrs.asdict, self.comparison.values))
+        yield "largest_events", self.record_check.to_frame()
         yield "growth_curves", frame(self._curves(), columns=["return_period", "kind", *names])
         indices = [(site, n, *self.fit.index[site]) for site, n in self.region.lengths.items()]
         yield "index_floods", frame(indices, columns=["site", "n", *names])
@@ -195,9 +201,11 @@ class RegionAnalysis:
                 and _fields(d, "norm scale nsim cutoff discordant")
                 | {"sites": records(d.to_frame())},
                 "heterogeneity": _fields(h, "V H H2 H3 pvalue mean sd verdict norm null nsim")
+                | _fields(h, "H_corrected correlation")
                 | {
                     "by_variable": {
-                        name: _fields(own, "V H Z") for name, own in h.by_variable.items()
+                        name: _fields(own, "V H Z H_corrected")
+                        for name, own in h.by_variable.items()
                     }
                 }
                 | {"without_each": self.without_each and self.without_each.H},
@@ -208,6 +216,8 @@ class RegionAnalysis:
                 "index_floods": {site: self._named(x) for site, x in self.fit.index.items()},
                 "design_events": [self._row(e, "point low high") for e in self.design_events],
                 "univariate_quantiles": list(map(attrs.asdict, self.quantiles)),
+                "pooling": attrs.asdict(self.comparison),
+                "largest_events": self.record_check.rows(),
                 "sensitivity": [self._row(a, "point change") for a in self.sensitivity],
                 "site_choices": self.site_choices.counts,
                 "regression": self.regression and self._regression(self.regression),
@@ -221,7 +231,7 @@ class RegionAnalysis:
                 },
                 "uncertainty": self.replicates
                 and {"level": self.level, "method": self.replicates.growth.method}
-                | _fields(self.replicates, "nsim failed correlation site_spread"),
+                | _fields(self.replicates, "nsim failed correlation site_spread weights"),
                 "flags": list(map(str, self._flags())),
                 "warnings": self.warnings,
                 "options": self.options,

@@ -12,6 +12,8 @@ from mvplug._base.arrays import Rng
 from mvplug._base.chunks import with_progress
 from mvplug._base.errors import FitError, InputError, collect_warnings, warn
 from mvplug.analysis.json_data import plain
+from mvplug.analysis.record_check import RecordCheck, check_record
+from mvplug.analysis.region.comparison import compare_pooling
 from mvplug.analysis.region.design_events import (
     Designer,
     RegionalEvent,
@@ -20,7 +22,7 @@ from mvplug.analysis.region.design_events import (
     sensitivity,
 )
 from mvplug.analysis.region.result import RegionAnalysis
-from mvplug.analysis.region.verdict import cautions
+from mvplug.analysis.region.verdict import cautions, status_of
 from mvplug.analysis.site.running import SiteSettings, as_input_options
 from mvplug.events.gauge_events import GaugeEvents
 from mvplug.events.loading import InputOptions, load_events
@@ -30,6 +32,7 @@ from mvplug.regional.growth.bootstrap import RegionalReplicates
 from mvplug.regional.growth.fitting import RegionalFit
 from mvplug.regional.records import find_site, match_site
 from mvplug.regional.region import Region
+from mvplug.regional.screening.running import Screening
 from mvplug.regional.ungauged.attributes import Catchments, read_catchments
 from mvplug.regional.ungauged.influence import Influence
 from mvplug.regional.ungauged.regression import Prediction, Regression
@@ -76,7 +79,8 @@ def analyse_region(
     is left out unless it is unusable or named in `exclude`. `bounds` hold at every site, in its
     own units. `null` and `null_copula` describe the simulated homogeneous regions. `options` holds
     keywords of `read_flows` and `extract_events`; the others are those of `Region`'s methods and
-    of `design_event`. Warnings are kept in the result, not issued.
+    of `design_event`. With `method="partial"` each gauge's events come from its partly pooled law.
+    Warnings are kept in the result, not issued.
     """
     settings = SiteSettings(
         return_periods=return_periods,
@@ -126,12 +130,9 @@ def analyse_region(
         fit = _fit(region, settings, scale, method)
         _check_bounds(fit, bounds)
 
-        heterogeneity = region.heterogeneity(norm=norm, **screening)
-        test = region.homogeneity_test(**screening)
-        discordancy = _optional("", lambda: region.discordancy(norm=norm, **screening))
-        without_each = _optional(
-            "", lambda: region.heterogeneity_without_each(norm=norm, **screening)
-        )
+        heterogeneity, test, discordancy, without_each = Screening(
+            region._records, region.sites, norm=norm, **screening
+        ).everything()
         choices = fit.site_by_site(**simulation | {"nsim": min(settings.nsim, _SITE_TESTS)})
         assessment = _optional("There is no assessment.", lambda: fit.leave_one_out(regression))
 
@@ -174,6 +175,10 @@ def analyse_region(
             sensitivity=tuple(
                 sensitivity(fit, heterogeneity, choices, growth_events, settings.weight)
             ),
+            comparison=compare_pooling(
+                fit, settings.return_periods, status_of(heterogeneity, test)
+            ),
+            record_check=_against_the_records(fit, loaded),
             regression=regression,
             predictions=predictions,
             assessment=assessment,
@@ -283,6 +288,17 @@ def _within(
     for message in messages:
         warn(f"In the region of influence of {target.name}: {message}")
     return fit, events, alone
+
+
+def _against_the_records(fit: RegionalFit, loaded: GaugeEvents) -> RecordCheck:
+    """Each gauge's largest events under its fitted law, allowing for all the station-years."""
+    records = fit.region._records
+    years = records.lengths.sum() * records.interarrival
+    checks = (
+        check_record(fit.at(site), loaded.samples[site], site, station_years=years)
+        for site in fit.region.sites
+    )
+    return sum(checks, RecordCheck())
 
 
 def _check_bounds(fit: RegionalFit, bounds: Mapping[str, Any] | None) -> None:

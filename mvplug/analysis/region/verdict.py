@@ -20,15 +20,25 @@ _MEANINGS = (
     "Its sites differ no more than chance would make them, so one growth curve can serve them all.",
     "One growth curve may still serve, but compare it with the own record of a site that matters.",
     "One growth curve does not describe all its sites: regional values will be too low at some "
-    "and too high at others. Compare with each site's own fit, or use a smaller region.",
+    "and too high at others.",
 )
+_CRITICAL_D = 3.0  # of one variable, in a region of 15 sites or more (Hosking and Wallis 1997)
+_MOST_NAMED = 3
 
 
 def status_of(heterogeneity: Heterogeneity, test: HomogeneityTest) -> str:
-    """Heterogeneous if H or the test says so; possibly so if H is 1 or a variable's own H is 2."""
+    """Heterogeneous if H or the test says so; possibly so if H is 1 or a variable's own H is 2.
+
+    Each H is the one corrected for the correlation between gauges, where that is known.
+    """
     if test.pvalue <= SIGNIFICANT:
         return VERDICTS[2]
-    return verdict_of(max(heterogeneity.H, 1 if heterogeneity._largest >= 2 else 0))
+    joint, own = heterogeneity.H_corrected, heterogeneity.by_variable.values()
+    if joint is None:
+        joint, largest = heterogeneity.H, heterogeneity._largest
+    else:
+        largest = max(part.H_corrected or 0 for part in own)
+    return verdict_of(max(joint, 1 if largest >= 2 else 0))
 
 
 def describe(
@@ -47,26 +57,54 @@ def describe(
         f"H is {heterogeneity.H:.1f}{f' ({_listed(own)})' * (len(own) > 1)}, where 2 or more "
         "means heterogeneous.",
     ]
+    if heterogeneity.H_corrected is not None:
+        sentences.append(
+            f"Corrected for the gauges' correlation of {heterogeneity.correlation:.2f}, it is "
+            f"{heterogeneity.H_corrected:.1f}."
+        )
     parts = [f"the variability of {name}" for name in test.differs if name != "dependence"]
     parts += ["the dependence between the variables"] * ("dependence" in test.differs)
     finding = f"finds that the sites differ in {_listed(parts)}" if parts else "finds no difference"
     sentences.append(f"The test of homogeneity {finding} (p = {test.pvalue:.2g}).")
     if discordancy is not None:
-        flagged = sorted(discordancy.discordant)
-        sentences.append(
-            f"Discordant: {_listed(flagged)}; check the data there. No site is dropped for that."
-            if flagged
-            else "No site is discordant."
-        )
+        sentences += _odd_sites(discordancy)
     if without_each is not None and status != VERDICTS[0]:
         h, site = min((h, site) for site, h in without_each.H.items())
         sentences.append(f"Leaving out one site gives at best H = {h:.1f}, without {site}.")
     return " ".join(sentences)
 
 
+def _odd_sites(found: Discordancy) -> Iterator[str]:
+    """The discordant sites, and those in which one variable's own D passes the customary limit."""
+    own = [
+        max((float(values[i]), name) for name, values in found.by_variable.items())
+        for i in range(len(found.sites))
+    ]
+    ranked = sorted(zip(own, found.sites, found.statistic, strict=True), reverse=True)
+    flagged, high = [], []
+    for (d, name), site, joint in ranked:
+        if site in found.discordant:
+            jointly = f", {joint:.1f} jointly" * (len(found.by_variable) > 1)
+            flagged.append(f"{site} (D = {d:.1f} for {name}{jointly})")
+        elif d >= _CRITICAL_D:
+            high.append(f"{site} ({d:.1f} for {name})")
+    if flagged:
+        yield f"Discordant: {_listed(flagged)}; check the data there. No site is dropped for that."
+    if high:
+        more = [f"{len(high) - _MOST_NAMED} more"] * (len(high) > _MOST_NAMED)
+        yield (
+            f"A variable's own D passes the customary limit of {_CRITICAL_D:g} at "
+            f"{_listed(high[:_MOST_NAMED] + more)}. Chance can do that among so many sites, but "
+            "check the data there."
+        )
+    if not flagged and not high:
+        yield "No site is discordant."
+
+
 def cautions(result: "RegionAnalysis") -> Iterator[str]:
     """What the numbers themselves give cause to say."""
-    if result.status == "heterogeneous":
+    yield from result.record_check.warnings
+    if result.status == "heterogeneous" and result.fit.method != "partial":
         caution = (
             "The region is heterogeneous, so a site's floods may differ from the regional values."
         )

@@ -1,6 +1,7 @@
 """How well the region predicts each gauge's quantiles without that gauge."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -108,11 +109,10 @@ def assess(
         raise InputError("Leaving a site out needs at least two sites.")
     if regression is not None:
         fit._check_matches(regression.names, regression.scale)
+    rest, alone = _without_and_alone(estimator, records)
     regional, local = {}, {}
     for site in records.sites:
-        others = _fitted(estimator, records.only(set(records.sites) - {site}))
-        own = _fitted(attrs.evolve(estimator, scale="mean"), records.only([site]))
-        if others is None or own is None:
+        if (others := rest[site]) is None or (own := alone[site]) is None:
             warn(f"Site {site} is not in the assessment: it, or the rest, has no fit.")
         else:
             means = records.by_site[site].values.mean(axis=1)
@@ -137,9 +137,32 @@ def assess(
     return Assessment(p, records.names, cases)
 
 
-def _fitted(estimator: GrowthEstimator, records: Records) -> Joint | None:
-    growth, _, ok = estimator.fit(records.values[:, None], records.lengths)
-    return growth.stack_members(0) if ok[0] else None
+def _without_and_alone(
+    estimator: GrowthEstimator, records: Records
+) -> tuple[dict[str, Joint | None], dict[str, Joint | None]]:
+    """By site, the growth law of the other sites, and its own with mean 1; None if there is none.
+
+    In order of length, the regions that lack a site of one length have one shape, and are fitted
+    together.
+    """
+    values = {site: record.values for site, record in records.by_site.items()}
+    ordered = sorted(values, key=lambda site: values[site].shape[1])
+    rest: dict[str, Joint | None] = {}
+    alone: dict[str, Joint | None] = {}
+    for n, group in groupby(ordered, lambda site: values[site].shape[1]):
+        sites = list(group)
+        others = [[values[other] for other in ordered if other != site] for site in sites]
+        regions = np.stack([np.hstack(parts) for parts in others], axis=1)
+        lengths = [part.shape[1] for part in others[0]]
+        rest |= zip(sites, _fitted(estimator, regions, lengths), strict=True)
+        own = np.stack([values[site] for site in sites], axis=1)
+        alone |= zip(sites, _fitted(attrs.evolve(estimator, scale="mean"), own, [n]), strict=True)
+    return rest, alone
+
+
+def _fitted(estimator: GrowthEstimator, values: Array, lengths: list[int]) -> list[Joint | None]:
+    growth, _, ok = estimator.fit(values, lengths)
+    return [growth.stack_members(b) if exists else None for b, exists in enumerate(ok)]
 
 
 def _stacked(laws: list[Joint]) -> Joint:

@@ -1,25 +1,28 @@
-"""Plausible growth laws and index floods, from simulated regions like the observed one.
+"""Plausible growth laws and index floods of a region, and from them the laws at its sites."""
 
-As at a single site, the bootstrap is inverted: each simulated set of probabilities gives the
-L-moment ratios and the index floods under which the estimates would have been those observed.
-"""
-
-from functools import partial
-from typing import TYPE_CHECKING, Any
+import contextlib
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array, Rng, frame
-from mvplug._base.chunks import as_generator, joined, run_chunks
-from mvplug._base.errors import FitError, tolerating_nan
-from mvplug.inference.bootstrap import mirrored_copulas
+from mvplug._base.chunks import as_generator
+from mvplug._base.errors import FitError, collect_warnings, warn
+from mvplug.copulas.base import Copula
+from mvplug.inference.mirroring import mirrored_copulas
+from mvplug.inference.mixed import mixed
+from mvplug.inference.plausible import allocate
 from mvplug.inference.replicates import Replicates
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
-from mvplug.margins.estimation import lmoments_needed
 from mvplug.regional.concurrence import Concurrence
-from mvplug.regional.growth.estimation import GrowthEstimator, growth_margins, ratios_by_site
+from mvplug.regional.growth.curves import Curves, laws_towards
+from mvplug.regional.growth.dependence import StrengthPath
+from mvplug.regional.growth.refits import Refits, Refitter
+from mvplug.regional.growth.rivals import RivalCopula, rival_copulas, rival_margins
 from mvplug.regional.records import SITE_NAME, Records, find_site
 from mvplug.regional.screening.discordancy import SIGNIFICANT
 from mvplug.regional.screening.spread import spread
@@ -29,26 +32,97 @@ if TYPE_CHECKING:
     from mvplug.regional.growth.fitting import RegionalFit
 
 _METHOD = "inverted regional bootstrap"
-_VALUES_A_CHUNK = 100_000
-_PASSES = 3  # pooled estimates follow the truth with a slope near 1, so each pass gains a digit
+_FEWEST = 20
+# A copula with a small share is refitted more often than it is used: a rival so that its bias can
+# be read, and the chosen one for the intervals of the parameters too.
+_FEWEST_REFITS, _FEWEST_CHOSEN = 40, 200
 
 
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(eq=False, slots=False)
+class _Block:
+    """The replicates that have one family of copulas: their `rows`, and that stack."""
+
+    rows: Array
+    estimate: Copula
+    stack: Copula
+
+    @cached_property
+    def path(self) -> StrengthPath:
+        return StrengthPath.through(self.estimate)
+
+
+@attrs.frozen(eq=False)
+class _Laws:
+    """Makes the replicates' growth laws, as they are or with a site's departure from the region."""
+
+    growth: Joint
+    curves: list[list[Curves]]  # of each variable's rival families
+    refits: Refits
+    blocks: list[_Block]
+    chosen: _Block | None  # where families are mixed: the rows that can stand for the chosen ones
+    nsim: int
+
+    def replicates(self, shifts: Array | None = None) -> Replicates:
+        """With these departures (B, K), or with none."""
+        count, sizes = len(self.refits.ok), [own[0].size for own in self.curves]
+        shifts = np.zeros((count, sum(sizes) + 1)) if shifts is None else shifts
+        *by_margin, strength = np.split(shifts, np.cumsum(sizes), axis=1)
+
+        def stack(block: _Block, family: Array) -> Joint:
+            margins = {
+                name: self._margin(j, block.rows, family[:, j], by_margin[j][block.rows])
+                for j, name in enumerate(self.growth.names)
+            }
+            changes = strength[block.rows, 0]
+            copula = block.path.moved(block.stack, changes) if changes.any() else block.stack
+            return attrs.evolve(self.growth, copula=copula, margins=margins)
+
+        stacks = [stack(block, self.refits.family[block.rows]) for block in self.blocks]
+        own = self.chosen
+        chosen = stack(own, 0 * self.refits.family[own.rows]) if own else None
+        failed = self.nsim - sum(len(block.rows) for block in self.blocks)
+        method = _METHOD + " over families" * (chosen is not None)
+        return Replicates(self.growth, stacks, self.nsim, failed, method, chosen)
+
+    def _margin(self, j: int, rows: Array, family: Array, shifts: Array) -> Margin:
+        coordinates, numbers = self.refits.coordinates[rows, j], np.unique(family)
+        places = [np.flatnonzero(family == number) for number in numbers]
+        parts = [
+            laws_towards(self.curves[j][number], coordinates[own], shifts[own]).stack
+            for number, own in zip(numbers, places, strict=True)
+        ]
+        return mixed(parts, places)
+
+
+class _Departures(NamedTuple):
+    """Draws (B, K) of a site's true departure from the region, and of the variance behind each."""
+
+    draws: Array
+    variances: Array | None  # None unless the pooling is partial
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
 class RegionalReplicates:
     """Replicates of the growth law, and through `at` of the law at any site.
 
-    `correlation` is that between gauges in the same year. `site_spread` is the standard deviation
-    of the true L-CV between sites, relative to its mean: it widens the intervals at sites, and is
-    0 unless the L-CVs differ at the 5% level.
+    `correlation` is that between gauges in the same year. `weights` gives each family's share of
+    the replicates, for each variable and for "copula". `site_spread` is the standard deviation of
+    the true L-CV between sites, relative to its mean. It widens the intervals at sites; unless the
+    pooling is partial, it is 0 where the L-CVs do not differ at the 5% level.
     """
 
-    growth: Replicates
     correlation: float
     site_spread: dict[str, float]
+    weights: dict[str, dict[str, float]]
     _fit: "RegionalFit"
-    _local: Joint  # the growth laws of a site, which may differ from the region's
-    _index_errors: Array  # true over estimated index floods, (B, sites, d)
+    _laws: _Laws
+    _departures: _Departures
     _seed: int
+
+    @cached_property
+    def growth(self) -> Replicates:
+        """The replicates of the region's growth law."""
+        return self._laws.replicates()
 
     @property
     def nsim(self) -> int:
@@ -60,25 +134,73 @@ class RegionalReplicates:
 
     def at(self, site: Any) -> Replicates:
         """The replicates at a gauge, at a `Prediction`, or for index floods taken as exact."""
-        estimate = self._fit.at(site)
-        stack = attrs.evolve(
-            self._local._scaled(self._indices(site)),
-            interarrival=estimate.interarrival,
-            units=estimate.units,
-        )
-        return attrs.evolve(self.growth, estimate=estimate, stacks=stack)
+        estimate, local = self._fit.at(site), self._unscaled(site)
+        index, years = self._indices(site), self._interarrivals(site)
+
+        def scaled(stack: Joint, block: _Block) -> Joint:
+            return attrs.evolve(
+                stack._scaled(index[block.rows]),
+                interarrival=years[block.rows] if np.ndim(years) else years,
+                units=estimate.units,
+            )
+
+        stacks = map(scaled, local.stacks, self._laws.blocks)
+        chosen = scaled(local.stack, self._laws.chosen) if self._laws.chosen else None
+        return attrs.evolve(local, estimate=estimate, stacks=stacks, chosen=chosen)
+
+    @property
+    def _rows(self) -> Array:
+        """The places in `_indices` of the stacks' members, end to end."""
+        return np.concatenate([block.rows for block in self._laws.blocks])
+
+    @cached_property
+    def _local(self) -> Replicates:
+        """The growth laws of a site of whose own record nothing is used."""
+        draws = self._departures.draws
+        return self._laws.replicates(draws) if draws.any() else self.growth
+
+    def _unscaled(self, site: Any) -> Replicates:
+        """The growth laws of a site."""
+        if not self._fit._has_own_law(site):
+            return self._local
+        return self._laws.replicates(self._own_departures(site))
+
+    def _own_departures(self, site: Any) -> Array:
+        """The estimate of a gauge's departure, plus the error that it has in each replicate."""
+        (true, variances), pooling, i = self._departures, self._fit._pooling, self._place(site)
+        assert variances is not None
+        share = variances / (variances + pooling.noise[i])
+        simulated = true + self._laws.refits.departures[:, i]
+        return np.asarray(true + share * (pooling.observed[i] - simulated))
+
+    def _place(self, site: Any) -> int:
+        sites = self._fit.region._records.sites
+        return sites.index(find_site(site, sites))
 
     def _indices(self, site: Any) -> Array:
         """Plausible index floods (B, d)."""
-        records, errors = self._fit.region._records, self._index_errors
-        index = self._fit._index_at(site)
+        errors, index = self._laws.refits.index_errors, self._fit._index_at(site)
         if isinstance(site, Prediction):
             # Wet or dry years shift all the gauges' indices together, unseen by the regression.
             common = np.exp(np.log(errors).mean(axis=1))
             return index * common * site._errors(np.random.default_rng(self._seed), len(errors))
-        if isinstance(site, SITE_NAME):
-            return index * errors[:, records.sites.index(find_site(site, records.sites))]
-        return np.tile(index, (len(errors), 1))
+        if not isinstance(site, SITE_NAME):
+            return np.tile(index, (len(errors), 1))
+        own = errors[:, self._place(site)]
+        if self._fit._has_own_law(site):  # a more variable record has a less certain mean
+            margins = self._fit._pooling.split(self._own_departures(site))[:-1]
+            own = own ** np.exp(np.column_stack([shifts[:, 0] for shifts in margins]))
+        return index * own
+
+    def _interarrivals(self, site: Any) -> Any:
+        """A site's years between events; for threshold events (B, 1), as of a Poisson process."""
+        records, years = self._fit.region._records, self._fit._interarrival_at(site)
+        if not records.starts:
+            return years
+        gauged = isinstance(site, SITE_NAME)
+        count = records.lengths[self._place(site)] if gauged else records.lengths.mean()
+        shape = (len(self._laws.refits.ok), 1)
+        return years * count / np.random.default_rng([self._seed, 1]).gamma(count + 0.5, size=shape)
 
     def to_frame(self) -> Any:
         """One row."""
@@ -97,119 +219,128 @@ def regional_bootstrap(
     fit: "RegionalFit", nsim: int, rng: Rng, workers: int, correlation: float | None
 ) -> RegionalReplicates:
     """See `RegionalFit.bootstrap`."""
-    records, estimator, stream = fit.region._records, fit._estimator, as_generator(rng)
-    concurrence = Concurrence.of(records, fit.growth.copula, correlation)
-    margins = zip(estimator.margins, fit.growth.margins.values(), strict=True)
-    targets = [_coordinates(family, margin) for family, margin in margins]
-    task = partial(_replicates, estimator, concurrence, records.lengths, targets)
-    size = max(1, _VALUES_A_CHUNK // records.values.size)
-    chunks = run_chunks(task, nsim, size, rng=stream, workers=workers, label="Regional bootstrap")
-    ok, free, errors, spreads, *found = joined(chunks, nsim)
-    _check_survivors(ok, fit)
-
-    site_spread, shifts = _site_differences(records, spreads[ok], stream, nsim)
-    regional, local = {}, {}
-    for j, (name, family) in enumerate(zip(records.names, estimator.margins, strict=True)):
-        regional[name], exists = _margins_at(family, found[j], estimator.scale)
-        found[j][:, 0] += shifts[:, j]
-        local[name], exists_locally = _margins_at(family, found[j], estimator.scale)
-        ok &= exists & exists_locally
-    _check_survivors(ok, fit)
-    copula = mirrored_copulas(fit.growth.copula, free[ok])
-    growth, at_sites = (
-        attrs.evolve(
-            fit.growth, copula=copula, margins={n: m.stack_members(ok) for n, m in laws.items()}
-        )
-        for laws in (regional, local)
-    )
+    records, stream = fit.region._records, as_generator(rng)
+    concurrence = _concurrence(records, correlation)
+    margins = [rival_margins(fit, j) for j in range(fit.growth.dim)]
+    copulas = rival_copulas(fit, concurrence.correlation)
+    refitter = Refitter.of(records, margins, fit.method == "partial")
+    shares = allocate([rival.weight for rival in copulas], nsim).tolist()
+    least = [min(nsim, _FEWEST_CHOSEN)] + [_FEWEST_REFITS] * (len(copulas) - 1)
+    batches = [
+        (rival, share, refitter.run(rival.law, concurrence, max(share, fewest), stream, workers))
+        for rival, share, fewest in zip(copulas, shares, least, strict=True)
+        if share or rival is copulas[0]
+    ]
+    curves = [[rival.estimator.curves(j) for rival in own] for j, own in enumerate(margins)]
+    laws = _gathered(fit.growth, curves, batches, nsim)
+    weights = {
+        name: {rival.law.name: rival.weight for rival in own}
+        for name, own in zip(records.names, margins, strict=True)
+    }
+    if fit.copula is not None:
+        weights["copula"] = {rival.law._label: rival.weight for rival in copulas}
+    draw = _pooled_differences if fit.method == "partial" else _differences_in_variability
+    site_spread, departures = draw(fit, laws.refits, stream)
     return RegionalReplicates(
-        Replicates(fit.growth, growth, nsim, nsim - int(ok.sum()), _METHOD),
         concurrence.correlation,
         dict(zip(records.names, site_spread.tolist(), strict=True)),
+        weights,
         fit,
-        at_sites,
-        errors[ok],
+        laws,
+        departures,
         int(stream.integers(2**63)),
     )
 
 
-def _check_survivors(ok: Array, fit: "RegionalFit") -> None:
-    if ok.sum() < 20:
-        families = ", ".join(margin.name for margin in fit.growth.margins.values())
+def _concurrence(records: Records, correlation: float | None) -> Concurrence:
+    if found := Concurrence.of(records, correlation):
+        return found
+    if len(records.sites) > 1:
+        warn(
+            "No two gauges are known to share years, so their floods are taken as independent, "
+            "and the intervals are too narrow if they are not. Give the tables a column 'year', "
+            "or give correlation=."
+        )
+    return Concurrence.independent(records)
+
+
+def _gathered(
+    growth: Joint,
+    curves: list[list[Curves]],
+    batches: Sequence[tuple[RivalCopula, int, Refits]],
+    nsim: int,
+) -> _Laws:
+    """The refits that succeeded, of which each copula's first `share` are used."""
+    used = sum(int(refits.ok[:share].sum()) for _, share, refits in batches)
+    if min(used, batches[0][2].ok.sum()) < _FEWEST:
+        families = ", ".join(margin.name for margin in growth.margins.values())
         raise FitError(
-            f"Only {ok.sum()} of {len(ok)} regional refits ({families}) succeeded, too few for "
+            f"Only {used} of {nsim} regional refits ({families}) succeeded, too few for "
             "intervals. Choose simpler margins."
         )
+    wholes: list[_Block] = []
+    blocks, kept, first = [], [], 0
+    for rival, share, refits in batches:
+        if (count := int(refits.ok.sum())) < 2:
+            continue
+        with collect_warnings() if wholes else contextlib.nullcontext():  # of the chosen one only
+            stack = mirrored_copulas(rival.law, refits.copula[refits.ok])
+        wholes.append(_Block(first + np.arange(count), rival.law, stack))
+        if (rows := np.arange(refits.ok[:share].sum())).size:
+            blocks.append(_Block(first + rows, rival.law, stack.stack_members(rows)))
+        kept.append(refits.rows(refits.ok)._replace(copula=np.empty((count, 0))))
+        first += count
+    together, chosen = Refits(*map(np.concatenate, zip(*kept, strict=True))), None
+    if len(batches) > 1 or any(len(own) > 1 for own in curves):
+        # A family with fewer ratios than the chosen one cannot stand for it.
+        enough = [np.array([c.size >= own[0].size for c in own]) for own in curves]
+        pairs = zip(enough, together.family[wholes[0].rows].T, strict=True)
+        rows = np.flatnonzero(np.all([able[family] for able, family in pairs], axis=0))
+        chosen = _Block(rows, growth.copula, wholes[0].stack.stack_members(rows))
+    return _Laws(growth, curves, together, blocks, chosen, nsim)
 
 
-def _coordinates(family: type[Margin], laws: Margin) -> Array:
-    """log t, t3, ...: what fixes a member of the family, apart from its scale."""
-    lmoments = laws.stack_lmoments(max(2, lmoments_needed(family)))
-    with np.errstate(all="ignore"):
-        return np.concatenate(
-            [np.log(lmoments[..., 1:2] / lmoments[..., :1]), lmoments[..., 2:]], -1
-        )
+def _variability_columns(fit: "RegionalFit") -> Array:
+    """Where each margin's first coordinate stands among the departures."""
+    return np.cumsum([0, *(fit._estimator.curves(j).size for j in range(fit.growth.dim - 1))])
 
 
-def _margins_at(family: type[Margin], coordinates: Array, scale: str) -> tuple[Margin, Array]:
-    return growth_margins(family, _ratios(coordinates), scale)
+def _pooled_differences(
+    fit: "RegionalFit", refits: Refits, rng: np.random.Generator
+) -> tuple[Array, _Departures]:
+    """Under partial pooling: each L-CV's relative spread, and departures in every coordinate."""
+    pooling, count = fit._pooling, len(refits.ok)
+    variances = pooling.plausible_variances(rng, count)
+    draws = np.sqrt(variances) * pooling.standard_departures(rng, count)
+    columns = _variability_columns(fit)
+    draws[:, columns] -= variances[:, columns] / 2  # the region has the mean, not the median
+    return np.sqrt(np.expm1(pooling.variance[columns])), _Departures(draws, variances)
 
 
-def _ratios(coordinates: Array) -> Array:
-    return np.column_stack([np.exp(coordinates[:, 0]), coordinates[:, 1:]])
-
-
-def _replicates(
-    estimator: GrowthEstimator,
-    concurrence: Concurrence,
-    lengths: Array,
-    targets: list[Array],
-    rng: np.random.Generator,
-    count: int,
-) -> list[Array]:
-    """Which exist; refitted copulas; index errors; spreads of the L-CV; each margin's truth."""
-    u = concurrence.draw(rng, count)
-    values, ok = np.empty(u.shape), np.ones(count, dtype=bool)
-    errors, spreads, found = [], [], []
-    for j, (family, target) in enumerate(zip(estimator.margins, targets, strict=True)):
-        truth = np.tile(target, (count, 1))
-        with np.errstate(all="ignore"), tolerating_nan():
-            for attempt in range(_PASSES):
-                laws, exists = _margins_at(family, truth, estimator.scale)
-                x = laws._ppf(u[j])
-                if attempt == 0:  # simulated from the fit itself
-                    values[j] = x
-                    lcv = ratios_by_site(x, lengths, 2)[..., 0]
-                    spreads.append(spread(lcv, lengths / lengths.sum()))
-                refit, index, fitted = estimator.fit_margin(j, x, lengths)
-                miss = _coordinates(family, refit) - target
-                ok &= exists & fitted & np.isfinite(miss).all(axis=1)
-                truth -= np.where(ok[:, None], miss, 0)
-            errors.append(1 / index)
-        found.append(truth)
-    copula, fitted = estimator.fit_copula(np.where(ok[:, None], values, u), lengths)
-    free = np.broadcast_to(copula.to_search_scale(), (count, len(copula.search_box()[0])))
-    return [ok & fitted, free, np.stack(errors, axis=-1), np.column_stack(spreads), *found]
-
-
-def _site_differences(
-    records: Records, simulated: Array, rng: np.random.Generator, count: int
-) -> tuple[Array, Array]:
-    """The true relative spread of each L-CV between sites, and draws (count, d) of its logarithm.
+def _differences_in_variability(
+    fit: "RegionalFit", refits: Refits, rng: np.random.Generator
+) -> tuple[Array, _Departures]:
+    """The true relative spread of each L-CV between sites, and departures in those alone.
 
     It is the observed variance less that of sampling, as in a random-effects model.
     """
-    lcv, weights = records.lmoments[..., 1], records.weights
+    records, columns = fit.region._records, _variability_columns(fit)
+    weights, draws = records.weights, np.zeros(refits.departures[:, 0].shape)
+    by_site = [
+        fit._estimator.curves(j).by_site(x[None], records.lengths)[0, :, 0]
+        for j, x in enumerate(records.values)
+    ]
+    lcv = by_site / (by_site @ weights)[:, None]
     observed = spread(lcv, weights)
+    simulated = spread(np.exp(refits.departures[..., columns]).swapaxes(1, 2), weights)
     differs = (1 + (simulated >= observed).sum(axis=0)) / (1 + len(simulated)) <= SIGNIFICANT
     if len(weights) == 1 or not differs.any():
-        return np.zeros(len(lcv)), np.zeros((count, len(lcv)))
+        return np.zeros(len(lcv)), _Departures(draws, None)
     excess = (observed**2 - np.square(simulated).mean(axis=0)) / (1 - weights @ weights)
-    relative = np.sqrt(np.maximum(excess, 0) * differs) / (lcv @ weights)
+    relative = np.sqrt(np.maximum(excess, 0) * differs)
     # Random sums of the sites' own deviations keep the variables' correlation.
-    deviations = (lcv - (lcv @ weights)[:, None]) * np.sqrt(weights)
-    normal = (
-        rng.standard_normal((count, len(weights))) @ deviations.T / np.maximum(observed, 1e-300)
-    )
+    deviations = (lcv - 1) * np.sqrt(weights) / np.maximum(observed, 1e-300)[:, None]
+    normal = rng.standard_normal((len(draws), len(weights))) @ deviations.T
     sigma = np.sqrt(np.log1p(relative**2))
-    return relative, sigma * normal - sigma**2 / 2
+    draws[:, columns] = sigma * normal - sigma**2 / 2
+    return relative, _Departures(draws, None)

@@ -7,14 +7,14 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._core.moments import region_sums
 from mvplug.copulas import estimation as copula_estimation
 from mvplug.copulas import estimators
 from mvplug.copulas.base import Copula
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
-from mvplug.margins.estimation import fit_stack, lmoments_needed, stack_from_lmoments
-from mvplug.regional.records import index_floods, site_ratios
+from mvplug.margins.estimation import fit_stack
+from mvplug.regional.growth.curves import Curves, LMomentCurves, TailCurves, over_sites
+from mvplug.regional.records import index_floods
 
 METHODS = ("lmoments", "parameters")
 _OFF_CENTRE, _FAR_OFF_CENTRE = 0.03, 0.15
@@ -58,6 +58,14 @@ class GrowthEstimator:
         lambda self: (None,) * len(self.names), takes_self=True
     )
     copula_method: str = "mpl"
+    tails: dict[int, TailCurves] = attrs.field(factory=dict)  # for variables of threshold events
+
+    def curves(self, j: int) -> Curves:
+        """Variable j's growth curves, as functions of the ratios that the sites share."""
+        tail = self.tails.get(j)
+        if tail is not None and tail.family is self.margins[j]:
+            return attrs.evolve(tail, scale=self.scale)
+        return LMomentCurves(self.margins[j], self.scale)
 
     def with_margin(self, j: int, family: type[Margin]) -> "GrowthEstimator":
         return attrs.evolve(self, margins=(*self.margins[:j], family, *self.margins[j + 1 :]))
@@ -97,8 +105,8 @@ class GrowthEstimator:
             vectors, ok = self.site_margins(j, x, lengths).average(lengths)
             stack = family._from_vectors(vectors)
         else:
-            ratios = average_ratios(x, lengths, max(2, lmoments_needed(family)))
-            stack, ok = growth_margins(family, ratios, self.scale)
+            curves = self.curves(j)
+            stack, ok = curves.laws(over_sites(curves.by_site(x, lengths), lengths))
         return stack, index, ok & (index > 0).all(axis=1)
 
     def fit_copula(self, values: Array, lengths: Array) -> tuple[Copula, Array]:
@@ -133,29 +141,6 @@ class GrowthEstimator:
 def scaled(values: Array, lengths: Array, scale: str) -> Array:
     """Values (..., total) divided by their sites' index floods."""
     return values / np.repeat(index_floods(values, lengths, scale), lengths, axis=-1)
-
-
-def ratios_by_site(x: Array, lengths: Array, order: int) -> Array:
-    """t, t3, ... of each site in x (B, total), as (B, sites, order - 1)."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return site_ratios(region_sums(x[None], lengths, order)[..., 0, 0])[..., 1:]
-
-
-def average_ratios(x: Array, lengths: Array, order: int) -> Array:
-    """The regional t, t3, ... (B, order - 1) (Hosking and Wallis 1997)."""
-    return np.einsum("bsk,s->bk", ratios_by_site(x, lengths, order), lengths / lengths.sum())
-
-
-def growth_margins(family: type[Margin], ratios: Array, scale: str) -> tuple[Margin, Array]:
-    """The laws with these t, t3, ... (B, k) whose mean or median is 1, and which exist."""
-    stack, ok = stack_from_lmoments(family, np.column_stack([np.ones(len(ratios)), ratios]))
-    if scale == "median":
-        median = stack._ppf(np.full((len(ratios), 1), 0.5))
-        stack, ok = (
-            stack.multiplied_by(1 / np.where(median > 0, median, 1)),
-            ok & (median[:, 0] > 0),
-        )
-    return stack, ok
 
 
 def _site_by_site(

@@ -9,24 +9,34 @@ import numpy as np
 
 from mvplug._base.arrays import Array, Rng
 from mvplug._base.checks import check_choice, check_count, check_number
-from mvplug._base.errors import FitError, InputError, collect_warnings, warn
+from mvplug._base.errors import InputError, warn
 from mvplug.copulas import named
 from mvplug.copulas.fitting import dependent_values
 from mvplug.copulas.selection import CopulaSelection, select_for_values
 from mvplug.inference.fitting import parameter_table, per_column
+from mvplug.inference.plausible import leaning
 from mvplug.inference.replicates import DEFAULT_NSIM, Interval
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
-from mvplug.margins.choice import Candidate, MarginSelection, choose_margin
-from mvplug.margins.estimation import lmoments_needed, no_match
+from mvplug.margins.choice import MarginSelection
 from mvplug.margins.named import is_law
+from mvplug.regional.concurrence import Concurrence, checked_correlation
 from mvplug.regional.growth.assessment import Assessment, assess
 from mvplug.regional.growth.bootstrap import RegionalReplicates, regional_bootstrap
 from mvplug.regional.growth.curve_errors import SPANS
-from mvplug.regional.growth.estimation import METHODS, GrowthEstimator, average_ratios
+from mvplug.regional.growth.estimation import METHODS, GrowthEstimator
+from mvplug.regional.growth.growth_law import (
+    growth_copula,
+    growth_margin,
+    select_growth_margin,
+    with_tail,
+)
+from mvplug.regional.growth.partial import Pooling
+from mvplug.regional.growth.pilot import pilot_regions
 from mvplug.regional.growth.site_choices import SiteChoices, choose_by_site
-from mvplug.regional.records import SCALES, SITE_NAME, Records
+from mvplug.regional.records import SCALES, SITE_NAME
 from mvplug.regional.ungauged.regression import Prediction, Regression
+from mvplug.samples.direction import mask_of
 from mvplug.samples.sample import of_columns
 
 if TYPE_CHECKING:
@@ -37,7 +47,8 @@ if TYPE_CHECKING:
 class RegionalFit:
     """One `growth` law, which each site multiplies by its index floods.
 
-    `margins` and `copula` hold the rankings of the families on the pooled, scaled events.
+    `margins` and `copula` hold the rankings of the families on the pooled, scaled events. With
+    partial pooling each gauge has a growth law of its own, and `growth` serves ungauged sites.
     """
 
     growth: Joint
@@ -47,6 +58,7 @@ class RegionalFit:
     _estimator: GrowthEstimator
     _candidates: tuple[dict[str, Any], Any]  # of the margins and the copula, as they were given
     _margin_method: str | None
+    _partial: bool = False
 
     @property
     def scale(self) -> str:
@@ -54,7 +66,7 @@ class RegionalFit:
 
     @property
     def method(self) -> str:
-        return self._estimator.method
+        return "partial" if self._partial else self._estimator.method
 
     @cached_property
     def index(self) -> dict[str, Array]:
@@ -63,11 +75,38 @@ class RegionalFit:
 
     def at(self, site: Any) -> Joint:
         """The law at a gauge, at a regression's `Prediction`, or for given index floods."""
-        law = self.growth.scaled(self._index_at(site), units=self.region.units)
+        law = self._growth_at(site).scaled(self._index_at(site), units=self.region.units)
+        return attrs.evolve(law, interarrival=self._interarrival_at(site))
+
+    def _has_own_law(self, site: Any) -> bool:
+        """Does the site's growth law differ from the region's?"""
+        return self._partial and isinstance(site, SITE_NAME)
+
+    def _growth_at(self, site: Any) -> Joint:
+        if not self._has_own_law(site):
+            return self.growth
+        row = self.region._records.sites.index(self.region._find(site))
+        return self._partly_pooled[0].stack_members(row)
+
+    def _interarrival_at(self, site: Any) -> float:
         if not isinstance(site, SITE_NAME):
-            return law
-        record = self.region._records.by_site[self.region._find(site)]
-        return attrs.evolve(law, interarrival=record.interarrival)
+            return float(self.growth.interarrival)
+        return self.region._records.by_site[self.region._find(site)].interarrival
+
+    @cached_property
+    def _pilot(self) -> Array:
+        records = self.region._records
+        concurrence = Concurrence.of(records) or Concurrence.independent(records)
+        return pilot_regions(self.growth, concurrence, records.values.shape[1])
+
+    @cached_property
+    def _pooling(self) -> Pooling:
+        curves = [self._estimator.curves(j) for j in range(self.growth.dim)]
+        return Pooling.of(self.growth, curves, self.region._records, self._pilot)
+
+    @cached_property
+    def _partly_pooled(self) -> tuple[Joint, Array]:
+        return self._pooling.laws(self._pooling.shares)
 
     def _index_at(self, site: Any) -> Array:
         if isinstance(site, Prediction):
@@ -104,11 +143,10 @@ class RegionalFit:
     ) -> RegionalReplicates:
         """Plausible growth laws and index floods, each from a refit of a whole simulated region.
 
-        Its gauges have the observed years, and in the same year the observed average correlation
-        or the one given. The families and the rates of events are taken as known.
+        Its gauges have the observed years, and in the same year the observed correlations or the
+        one given. Where families were chosen among candidates, each has a share of the replicates.
         """
-        if correlation is not None and correlation != 0:
-            correlation = check_number(correlation, "correlation (if not 0)", 0, 1)
+        correlation = checked_correlation(correlation)
         return regional_bootstrap(self, check_count(nsim, "nsim", 20), rng, workers, correlation)
 
     def design_interval(
@@ -166,7 +204,8 @@ def fit_region(
     """See `Region.fit`."""
     records = region._records
     check_choice(scale, SCALES, "scale")
-    check_choice(method, METHODS, "regional method")
+    check_choice(method, (*METHODS, "partial"), "regional method")
+    partial, method = method == "partial", "lmoments" if method == "partial" else method
     if method == "lmoments" and margin_method not in (None, "lmoments"):
         raise InputError(f"margin_method={margin_method!r} needs method='parameters'.")
     records.index(scale)
@@ -179,6 +218,7 @@ def fit_region(
     if len(pooled) > 1:
         values = dependent_values(of_columns(pooled))
         selection = select_for_values(values, copula, copula_method, "aic", 0, 0, 1)
+        selection = leaning(selection, mask_of(records.names, records.lower))
         form = selection.model
     unchosen, methods = (Margin,) * len(pooled), (margin_method,) * len(pooled)
     estimator = GrowthEstimator(
@@ -186,102 +226,26 @@ def fit_region(
     )
     chosen, laws = {}, {}
     for j, (name, x) in enumerate(pooled.items()):
-        chosen[name] = _select(estimator, records, j, {name: x}, candidates[name])
-        estimator = estimator.with_margin(j, type(chosen[name].model))
+        if tailed := with_tail(estimator, records, j, candidates[name]):
+            estimator, chosen[name] = tailed
+        else:
+            chosen[name] = select_growth_margin(estimator, records, j, {name: x}, candidates[name])
+            estimator = estimator.with_margin(j, type(chosen[name].model))
         laws[name] = growth_margin(estimator, records, j)
     growth = Joint(
         growth_copula(estimator, records),
         laws,
         interarrival=records.interarrival,
         partners=records.partners,
+        lower=records.lower,
     )
-    return RegionalFit(
-        growth, region, chosen, selection, estimator, (candidates, copula), margin_method
+    fit = RegionalFit(
+        growth, region, chosen, selection, estimator, (candidates, copula), margin_method, partial
     )
-
-
-def growth_margin(estimator: GrowthEstimator, records: Records, j: int) -> Margin:
-    """Variable j's growth law, with a warning of anything that makes it doubtful."""
-    family, x, name = estimator.margins[j], records.values[j, None], records.names[j]
-    order, subject = lmoments_needed(family), f"The {family.name} growth curve of {name!r}"
-    stack, _, ok = estimator.fit_margin(j, x, records.lengths)
-    if not ok[0]:
-        lmoments = np.append(1, average_ratios(x, records.lengths, max(2, order)))
-        why = no_match(family, lmoments) if estimator.method == "lmoments" else "No site has a fit."
-        raise FitError(f"{subject} cannot be fitted. {why} Choose another margin.")
-    if estimator.method == "parameters":
-        _warn_of_unfitted(subject, records, estimator.site_margins(j, x, records.lengths).ok[0])
-    stack, (centre,), (usable,) = estimator.centred(stack)
-    problem = f"{subject} has a {estimator.scale} of {centre:.3g}, where it must be near 1"
-    if not usable:
-        raise FitError(
-            f"{problem}: the sites' parameters do not average well. Use method 'lmoments', or "
+    for i, j in np.argwhere(~fit._partly_pooled[1]) if partial else ():
+        warn(
+            f"No {estimator.margins[j].name} law has the partly pooled L-moments of "
+            f"{records.names[j]!r} at site {records.sites[i]}, so it is pooled further. Try "
             "another margin."
         )
-    if centre != 1:
-        warn(f"{problem}, so it is rescaled. Method 'lmoments' has no need of that.")
-    law = stack.stack_members(0)
-    if objection := _too_short(law, records, j, estimator.scale):
-        warn(f"{subject} {objection}. Its rare floods are too low; try another margin.")
-    return law
-
-
-def _too_short(law: Margin, records: Records, j: int, scale: str) -> str:
-    events, high = records.pooled(scale)[j], law.support()[1]
-    if beyond := int((events > high).sum()):
-        return (
-            f"ends at {high:.3g} times the index flood, below {beyond} of the observed events "
-            f"(up to {events.max():.3g})"
-        )
-    return ""
-
-
-def growth_copula(estimator: GrowthEstimator, records: Records) -> Any:
-    """The regional copula."""
-    values, subject = records.values[:, None], f"The regional {estimator.copula._label} copula"
-    stack, ok = estimator.fit_copula(values, records.lengths)
-    if not ok[0]:
-        raise FitError(f"{subject} cannot be fitted. Choose another family or method.")
-    if estimator.method == "parameters" and len(values) > 1:
-        _warn_of_unfitted(subject, records, estimator.site_copulas(values, records.lengths).ok[0])
-    return stack.stack_members(0)
-
-
-def _warn_of_unfitted(subject: str, records: Records, ok: Array) -> None:
-    if not ok.all():
-        sites = ", ".join(np.array(records.sites)[~ok])
-        warn(f"{subject} averages only the sites that have a fit, and these have none: {sites}.")
-
-
-def _select(
-    estimator: GrowthEstimator, records: Records, j: int, pooled: dict[str, Array], candidates: Any
-) -> MarginSelection:
-    """The pooled events' choice among the families whose growth curve is sound, if any is."""
-    method = estimator.margin_methods[j]
-    with collect_warnings() as messages:  # they are about fits that only serve to rank families
-        first = selection = choose_margin(of_columns(pooled), candidates, method)
-    unfitted = [row for row in first.candidates if row.fit is None]
-    for row in unfitted:
-        if row.note in messages:  # a plugin has failed
-            warn(row.note)
-    refused: list[Candidate] = []
-    with collect_warnings():
-        while note := _objection(estimator.with_margin(j, type(selection.model)), records, j):
-            refused.append(attrs.evolve(selection.candidates[0], status="set aside", note=note))
-            rest = [type(row.fit.model) for row in selection.candidates[1:] if row.fit]
-            if not rest:
-                return first
-            selection = choose_margin(of_columns(pooled), rest, method)
-    if not refused:
-        return first
-    reason = " ".join([selection.reason, *(row.note for row in refused)])
-    return MarginSelection(selection.fit, reason, (*selection.candidates, *refused, *unfitted))
-
-
-def _objection(estimator: GrowthEstimator, records: Records, j: int) -> str:
-    try:
-        law = growth_margin(estimator, records, j)
-    except FitError as error:
-        return str(error)
-    short = _too_short(law, records, j, estimator.scale)
-    return short and f"The {law.name} growth curve {short}."
+    return fit

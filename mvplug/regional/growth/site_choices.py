@@ -1,22 +1,30 @@
 """The families that each site would choose for itself."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import attrs
+import numpy as np
 
-from mvplug._base.arrays import Rng, frame
+from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.chunks import as_generator, report_progress
-from mvplug._base.errors import InputError, collect_warnings
-from mvplug.copulas.fitting import dependent_values
+from mvplug._base.errors import InputError, PluginError, collect_warnings
+from mvplug.copulas.estimation import fit_stack
+from mvplug.copulas.estimators import pseudo_observations
+from mvplug.copulas.fitting import CopulaFit, dependent_values
 from mvplug.copulas.gof import bootstrap_test
-from mvplug.copulas.selection import select_for_values
-from mvplug.margins.gof import margin_gof
-from mvplug.margins.selection import select_margin
+from mvplug.margins.choice import Candidate
+from mvplug.margins.estimation import MarginFit
+from mvplug.margins.gof import bootstrap_tests
+from mvplug.margins.many_records import candidates_for_each
+from mvplug.numerics.probability import Probability
 from mvplug.samples.sample import of_columns
 
 if TYPE_CHECKING:
     from mvplug.regional.growth.fitting import RegionalFit
+
+_ACCEPTABLE = 4.0  # in AIC, as in `select_copula`
 
 
 @attrs.frozen
@@ -57,42 +65,103 @@ class SiteChoices:
         return f"SiteChoices({self.counts})"
 
 
+# A site's best family, whether the region's is acceptable there, and its fit of the region's.
+_Choice = tuple[str, bool, MarginFit | CopulaFit | None]
+
+
 def choose_by_site(fit: "RegionalFit", nsim: int, rng: Rng, workers: int) -> SiteChoices:
     """See `RegionalFit.site_by_site`."""
     records, rows = fit.region._records, []
     seeds = as_generator(rng).integers(2**63, size=len(records.sites)).tolist()
-    for done, (site, seed) in enumerate(zip(records.sites, seeds, strict=True), start=1):
-        parts = [(name, _margin, fit.growth.margins[name].name) for name in records.names]
-        parts += [("copula", _copula, fit.growth.copula._label)] * (len(records.names) > 1)
-        table = dict(zip(records.names, records.by_site[site].values, strict=True))
-        for part, choose, regional in parts:
-            try:
-                with collect_warnings():  # they are about fits that nothing else uses
-                    best, acceptable, pvalue = choose(fit, table, part, nsim, seed, workers)
-                rows.append(SiteChoice(site, part, best, regional, acceptable, pvalue))
-            except InputError as error:
-                rows.append(SiteChoice(site, part, None, regional, False, note=str(error)))
-        report_progress("Families at each site", done, len(seeds))
+    with collect_warnings():  # they are about fits that nothing else uses
+        parts = [
+            (name, margin.name, list(_margins(fit, j)))
+            for j, (name, margin) in enumerate(fit.growth.margins.items())
+        ]
+        if fit.copula is not None:
+            parts.append(("copula", fit.growth.copula._label, _copulas(fit)))
+        for i, (site, seed) in enumerate(zip(records.sites, seeds, strict=True)):
+            for part, regional, choices in parts:
+                try:
+                    if isinstance(choice := choices[i], InputError):
+                        raise choice
+                    best, acceptable, own = choice
+                    pvalue = _pvalue(own, nsim, seed, workers) if own and nsim else None
+                    rows.append(SiteChoice(site, part, best, regional, acceptable, pvalue))
+                except InputError as error:
+                    rows.append(SiteChoice(site, part, None, regional, False, note=str(error)))
+            report_progress("Families at each site", i + 1, len(seeds))
     return SiteChoices(tuple(rows))
 
 
-def _margin(
-    fit: "RegionalFit", table: dict[str, Any], name: str, nsim: int, seed: int, workers: int
-) -> tuple[str, bool, float | None]:
-    x, family = of_columns({name: table[name]}), type(fit.margins[name].model)
-    selection = select_margin(x, fit._candidates[0][name], method=fit._margin_method)
-    own = next((c.fit for c in selection.candidates if c.fit and type(c.fit.model) is family), None)
-    test = margin_gof(x, own, nsim=nsim, rng=seed, workers=workers) if own and nsim else None
-    return selection.fit.family, own in selection.acceptable, test.pvalue if test else None
+def _pvalue(own: MarginFit | CopulaFit, nsim: int, seed: int, workers: int) -> float:
+    if isinstance(own, CopulaFit):
+        return bootstrap_test(own, nsim, seed, workers).pvalue
+    assert own._sample is not None
+    return bootstrap_tests(own._sample, own, nsim, seed, workers).pvalue
 
 
-def _copula(
-    fit: "RegionalFit", table: dict[str, Any], name: str, nsim: int, seed: int, workers: int
-) -> tuple[str, bool, float | None]:
-    values, method = dependent_values(of_columns(table)), fit._estimator.copula_method
-    selection = select_for_values(values, fit._candidates[1], method, "aic", 0, 0, 1)
-    own = next(
-        (r for r in selection.ranking if r.fit.model._label == fit.growth.copula._label), None
-    )
-    test = bootstrap_test(own.fit, nsim, seed, workers) if own and nsim else None
-    return selection.model._label, bool(own and own.acceptable), test.pvalue if test else None
+def _margins(fit: "RegionalFit", j: int) -> Iterator[_Choice | InputError]:
+    records, name = fit.region._records, fit.growth.names[j]
+    if j in fit._estimator.tails:
+        untried = InputError("The tail comes from the large events, and no other family is tried.")
+        yield from [untried] * len(records.sites)
+        return
+
+    def choice(rows: list[Candidate]) -> _Choice:
+        family = type(fit.margins[name].model)
+        own = next((row for row in rows if row.fit and type(row.fit.model) is family), None)
+        best = next(row.fit.family for row in rows if row.fit and row.status == "chosen")
+        return best, bool(own and own.status in ("chosen", "acceptable")), own.fit if own else None
+
+    samples = [of_columns({name: r.values[j]}, records.lower) for r in records.by_site.values()]
+    for found in candidates_for_each(samples, fit._candidates[0][name], fit._margin_method):
+        yield found if isinstance(found, InputError) else choice(found)
+
+
+def _copulas(fit: "RegionalFit") -> list[_Choice | InputError]:
+    """Each site ranks the families that the region fitted, the chosen one first, by AIC."""
+    assert fit.copula is not None
+    records = fit.region._records
+    found: dict[int, _Choice | InputError] = {}
+    by_length: dict[int, dict[int, Array]] = {}
+    for i, record in enumerate(records.by_site.values()):
+        try:
+            sample = of_columns(dict(zip(records.names, record.values, strict=True)))
+            by_length.setdefault(sample.n, {})[i] = dependent_values(sample)
+        except InputError as error:
+            found[i] = error
+    for group in filter(None, by_length.values()):
+        values = np.stack(list(group.values()), axis=1)
+        by_family = [_copula_fits(row.fit, values) for row in fit.copula.ranking]
+        for i, fits in zip(group, zip(*by_family, strict=True), strict=True):
+            best = min(filter(None, fits), key=lambda own: round(own.aic, 8), default=None)
+            if best is None:
+                found[i] = InputError("No copula family could be fitted.")
+            else:
+                acceptable = bool(fits[0] and fits[0].aic <= best.aic + _ACCEPTABLE)
+                found[i] = best.model._label, acceptable, fits[0]
+    return [found[i] for i in range(len(records.sites))]
+
+
+def _copula_fits(pooled: CopulaFit, values: Array) -> list[CopulaFit | None]:
+    """The fits of the same family, by the same estimator, to records (d, B, n)."""
+    u, count = pseudo_observations(values), values.shape[1]
+    try:
+        stack, ok, at_bound = fit_stack(pooled.model, values, pooled._estimator, u)
+        logliks = np.broadcast_to(stack._logpdf(Probability(u)).sum(axis=-1), count)
+    except (InputError, PluginError):
+        return [None] * count
+    return [
+        attrs.evolve(
+            pooled,
+            model=stack.stack_members(b),
+            n=values.shape[2],
+            loglik=float(logliks[b]),
+            at_bound=bool(at_bound[b]),
+            values=values[:, b],
+        )
+        if ok[b] and np.isfinite(logliks[b])
+        else None
+        for b in range(count)
+    ]

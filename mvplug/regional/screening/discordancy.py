@@ -1,16 +1,15 @@
 """Which sites stand apart from the rest (Chebana and Ouarda 2007, section 3.1)."""
 
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 from scipy.special import chdtri, fdtri
 
-from mvplug._base.arrays import Array, Rng, frame
+from mvplug._base.arrays import Array, frame
 from mvplug._base.errors import InputError
 from mvplug.regional.records import Records
-from mvplug.regional.screening.null import Null, Shuffled, simulate
 from mvplug.regional.screening.spread import ratio_matrices
 from mvplug.registry.criteria import Norm
 
@@ -20,7 +19,11 @@ _FEWEST_SITES = 5  # S is singular with three, and with four every site has the 
 
 @attrs.frozen(eq=False, repr=False)
 class Discordancy:
-    """The norm of D for each of `sites`, and its p-value adjusted for their number."""
+    """The norm of D for each of `sites`, and each variable's own D in `by_variable`.
+
+    `pvalues_by_variable` judges the latter. `pvalues` is a site's smallest p-value, joint or of one
+    variable. All allow for the number of sites and of variables.
+    """
 
     sites: tuple[str, ...]
     statistic: Array
@@ -30,13 +33,15 @@ class Discordancy:
     norm: str
     scale: str
     nsim: int
+    pvalues_by_variable: dict[str, Array] = attrs.field(factory=dict)
 
     @property
     def discordant(self) -> tuple[str, ...]:
-        """The sites with p of at most 0.05; with no simulation, those above the cut-off."""
-        found = (
-            self.statistic > self.cutoff if self.pvalues is None else self.pvalues <= SIGNIFICANT
-        )
+        """The sites with p of at most 0.05; with no simulation, those with any D above `cutoff`."""
+        if self.pvalues is None:
+            found = np.max([self.statistic, *self.by_variable.values()], axis=0) > self.cutoff
+        else:
+            found = self.pvalues <= SIGNIFICANT
         return tuple(site for site, flagged in zip(self.sites, found, strict=True) if flagged)
 
     def to_frame(self) -> Any:
@@ -46,7 +51,8 @@ class Discordancy:
             columns["pvalue"] = self.pvalues
         columns["above_cutoff"] = self.statistic > self.cutoff
         columns["discordant"] = np.isin(self.sites, self.discordant)
-        return frame(columns | {f"D_{name}": d for name, d in self.by_variable.items()})
+        columns |= {f"D_{name}": d for name, d in self.by_variable.items()}
+        return frame(columns | {f"pvalue_{k}": p for k, p in self.pvalues_by_variable.items()})
 
     def __repr__(self) -> str:
         worst = int(self.statistic.argmax())
@@ -75,7 +81,7 @@ def check_invertible(records: Records) -> None:
             f"{len(records.sites)}: with fewer, the covariance matrix of their L-comoment ratios "
             "cannot be inverted or tells no site from another. Compare the ratios by eye."
         )
-    for sums in (records.sums, *_single_variables(records)):
+    for sums in (records.sums, *_single_variables(records.sums)):
         sizes = np.linalg.svd(_deviations(sums)[0], compute_uv=False)
         if sizes[-1] <= 1e-7 * max(sizes[0], 1e-3):
             raise InputError(
@@ -84,35 +90,51 @@ def check_invertible(records: Records) -> None:
             )
 
 
-def measure_discordancy(
-    records: Records,
-    shown: tuple[str, ...],
-    norm: Norm,
-    scale: str,
-    null: Null | Shuffled | None,
-    nsim: int,
-    rng: Rng,
-    workers: int,
+def joint_and_own(sums: Array, norm: Norm) -> Array:
+    """D of the variables jointly, then of each alone: (1 + d, regions, sites)."""
+    return np.stack([discordancies(part, norm) for part in (sums, *_single_variables(sums))])
+
+
+def largest_discordancies(norm: Norm, sums: Array) -> Array:
+    """The largest of `joint_and_own` in each region, (1 + d, regions)."""
+    return np.asarray(joint_and_own(sums, norm).max(axis=-1))
+
+
+def discordancy_from(
+    records: Records, shown: tuple[str, ...], norm: Norm, scale: str, simulated: Sequence[Array]
 ) -> Discordancy:
-    """A site's p-value is the share of homogeneous regions whose largest D reaches its own."""
+    """`simulated` holds the `largest_discordancies` of each chunk of null regions, if any."""
     count, order = len(shown), [records.sites.index(site) for site in shown]
-    observed, pvalues = discordancies(records.sums, norm)[0, order], None
-    if null is not None:
-        measure = partial(_exceedances, norm, observed)
-        beyond = sum(simulate(null, 4, measure, nsim, rng, workers, "Discordancy"))
-        pvalues = (np.asarray(beyond) + 1) / (nsim + 1)
+    observed = joint_and_own(records.sums, norm)[:, 0, order]
+    pvalues = _pvalues(observed, np.hstack(simulated)) if simulated else None
     factor = count / (count - 1) if scale == "1997" else 1.0
-    by_variable = {
-        name: factor * discordancies(sums, norm)[0, order]
-        for name, sums in zip(records.names, _single_variables(records), strict=True)
-    }
     cutoff = factor * chdtri(3, SIGNIFICANT) / 3
     if scale == "1997" and len(records.names) == 1:  # Hosking and Wallis (1997)
         f = fdtri(3, count - 4, 1 - 0.1 / count)
         cutoff = min(3.0, (count - 1) * f / (count - 4 + 3 * f))
     return Discordancy(
-        shown, factor * observed, pvalues, by_variable, float(cutoff), norm.name, scale, nsim
+        shown,
+        factor * observed[0],
+        None if pvalues is None else pvalues.min(axis=0),
+        dict(zip(records.names, factor * observed[1:], strict=True)),
+        float(cutoff),
+        norm.name,
+        scale,
+        sum(chunk.shape[1] for chunk in simulated),
+        {} if pvalues is None else dict(zip(records.names, pvalues[1:], strict=True)),
     )
+
+
+def _pvalues(observed: Array, largest: Array) -> Array:
+    """The share of regions in which some D, of any site and part, is as extreme as each observed.
+
+    The joint D runs higher than a variable's own, so each part is first put in standard deviations
+    of its largest value (the max-T method of Westfall and Young 1993).
+    """
+    largest = np.column_stack([observed.max(axis=1), largest])
+    mean, sd = largest.mean(axis=1, keepdims=True), largest.std(axis=1, keepdims=True)
+    extremes = ((largest - mean) / sd).max(axis=0)
+    return np.asarray((extremes >= ((observed - mean) / sd)[..., None]).mean(axis=-1))
 
 
 def _deviations(sums: Array) -> Array:
@@ -122,9 +144,5 @@ def _deviations(sums: Array) -> Array:
     return ratios.transpose(3, 0, 2, 1, 4).reshape(len(sums), 3 * sums.shape[-1], -1)
 
 
-def _single_variables(records: Records) -> list[Array]:
-    return [records.sums[..., j, j, None, None] for j in range(len(records.names))]
-
-
-def _exceedances(norm: Norm, observed: Array, sums: Array) -> Array:
-    return (discordancies(sums, norm).max(axis=1, keepdims=True) >= observed).sum(axis=0)
+def _single_variables(sums: Array) -> list[Array]:
+    return [sums[..., j, j, None, None] for j in range(sums.shape[-1])]

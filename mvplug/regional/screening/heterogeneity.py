@@ -1,15 +1,16 @@
 """The heterogeneity measure H and the fit statistic Z."""
 
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array, Rng, frame
+from mvplug._base.arrays import Array, frame
 from mvplug.margins.estimation import lkurtosis
 from mvplug.regional.records import Records
-from mvplug.regional.screening.null import Null, Shuffled, simulate
+from mvplug.regional.screening.null import Null, Shuffled
 from mvplug.regional.screening.spread import dispersions
 from mvplug.registry.criteria import Norm
 
@@ -25,11 +26,15 @@ def verdict_of(h: float) -> str:
 
 @attrs.frozen(eq=False)
 class VariableHeterogeneity:
-    """V1 to V3, H1 to H3 and Z of one variable (Hosking and Wallis 1997, chapters 4 and 5)."""
+    """V1 to V3, H1 to H3 and Z of one variable (Hosking and Wallis 1997, chapters 4 and 5).
+
+    `H_corrected` is H1 among correlated gauges, as in `Heterogeneity`.
+    """
 
     V: Array
     H: Array
     _kurtosis: tuple[float, float, float] | None = attrs.field(repr=False)  # t3, t4 less bias, σ4
+    H_corrected: float | None = None
 
     @property
     def Z(self) -> dict[str, float]:
@@ -50,6 +55,9 @@ class Heterogeneity:
 
     `H2` and `H3` do the same for the ratios of orders 2 and 3, and 3 and 4. `simulated` holds the
     first 5,000 simulated V, and `pvalue` is the share of all that reach the observed one.
+
+    All these take the gauges as independent, as the papers do. Correlated gauges scatter less, and
+    `H_corrected` is H against regions with their `correlation`; both are None if it is unknown.
     """
 
     V: float
@@ -64,6 +72,8 @@ class Heterogeneity:
     norm: str
     null: str
     nsim: int
+    H_corrected: float | None = None
+    correlation: float | None = None
 
     @property
     def verdict(self) -> str:
@@ -82,11 +92,27 @@ class Heterogeneity:
         for name, own in self.by_variable.items():
             row = {"variable": name, "V": own.V[0], "H": own.H[0], "H2": own.H[1], "H3": own.H[2]}
             rows.append(row | {f"Z_{family}": z for family, z in own.Z.items()})
+        if self.H_corrected is not None:
+            parts: list[Any] = [self, *self.by_variable.values()]
+            for row, part in zip(rows, parts[-len(rows) :], strict=True):
+                row["H_corrected"] = part.H_corrected
         return frame(rows)
+
+    def _beside(self, corrected: "Heterogeneity", correlation: float) -> "Heterogeneity":
+        """With the H of another null as the corrected one."""
+        by_variable = {
+            name: attrs.evolve(own, H_corrected=float(corrected.by_variable[name].H[0]))
+            for name, own in self.by_variable.items()
+        }
+        return attrs.evolve(
+            self, H_corrected=corrected.H, correlation=correlation, by_variable=by_variable
+        )
 
     def __repr__(self) -> str:
         each = "".join(f"; {name}: H={own.H[0]:.2f}" for name, own in self.by_variable.items())
         each *= len(self.by_variable) > 1
+        if self.H_corrected is not None:
+            each += f"; corrected for correlation, H={self.H_corrected:.2f}"
         return f"Heterogeneity(V={self.V:.4g}, H={self.H:.2f}, {self.verdict}{each})"
 
 
@@ -114,18 +140,25 @@ class WithoutEach:
         return f"WithoutEach(lowest H: {', '.join(f'{h:.2f} without {s}' for s, h in ranked[:3])})"
 
 
-def measure_heterogeneity(
-    records: Records, norm: Norm, null: Null | Shuffled, nsim: int, rng: Rng, workers: int
+Totals = tuple[Array, Array]  # of a chunk of simulated regions, and their joint V
+
+
+def totals_against(records: Records, norm: Norm) -> Callable[[Array], Totals]:
+    """The function that sums up a chunk of simulated regions, for `heterogeneity_from`."""
+    return partial(_totals, records.weights, norm, dispersions(records.sums, records.weights, norm))
+
+
+def heterogeneity_from(
+    records: Records, norm: Norm, null: Null | Shuffled, chunks: Iterable[Totals]
 ) -> Heterogeneity:
     """Only running totals and the first few V are kept, so memory does not grow with `nsim`."""
     observed = dispersions(records.sums, records.weights, norm)
-    measure = partial(_totals, records.weights, norm, observed)
-    totals, kept, count = np.zeros((3, *observed.shape[:2])), [], 0
-    for chunk, simulated in simulate(null, 4, measure, nsim, rng, workers, "Heterogeneity"):
+    totals, kept, nsim = np.zeros((3, *observed.shape[:2])), [], 0
+    for chunk, simulated in chunks:
         totals += chunk
-        if count < _KEPT:
-            kept.append(simulated[: _KEPT - count])
-            count += len(simulated)
+        if nsim < _KEPT:
+            kept.append(simulated[: _KEPT - nsim])
+        nsim += len(simulated)
     V, shift = observed[..., 0], totals[0] / nsim
     sd = np.sqrt((totals[1] - nsim * shift**2) / (nsim - 1))
     H, t3 = -shift[:3] / sd[:3], records.lmoments[..., 2] @ records.weights
@@ -153,7 +186,7 @@ def measure_heterogeneity(
     )
 
 
-def _totals(weights: Array, norm: Norm, observed: Array, sums: Array) -> tuple[Array, Array]:
+def _totals(weights: Array, norm: Norm, observed: Array, sums: Array) -> Totals:
     simulated = dispersions(sums, weights, norm)
     excess = simulated - observed
     return np.stack([excess, excess**2, excess >= 0]).sum(axis=-1), simulated[0, 0].copy()

@@ -1,17 +1,18 @@
 """One calibrated test of homogeneity, which says what differs."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array, Rng, frame
+from mvplug._base.arrays import Array, frame
 from mvplug._core.ranking import count_below
 from mvplug.margins.estimation import stack_from_lmoments
 from mvplug.margins.named import margin_family
 from mvplug.regional.records import Records
 from mvplug.regional.screening.discordancy import SIGNIFICANT
-from mvplug.regional.screening.null import Null, Shuffled, simulate
+from mvplug.regional.screening.null import Null, Shuffled
 from mvplug.regional.screening.spread import average, ratio_matrices, spread
 
 _STEP = 0.02
@@ -143,13 +144,11 @@ def adjusted_pvalues(spreads: Array) -> Array:
     )
 
 
-def run_test(
-    records: Records, null: Null | Shuffled, nsim: int, rng: Rng, workers: int
+def homogeneity_from(
+    records: Records, null: Null | Shuffled, measure: Spreads, simulated: Iterable[Array]
 ) -> HomogeneityTest:
-    """See `Region.homogeneity_test`."""
-    measure = Spreads.under(null)
-    chunks = simulate(null, measure.order, measure, nsim, rng, workers, "Homogeneity test")
-    spreads = np.hstack([measure(records.sums), *chunks])
+    """See `Region.homogeneity_test`; `simulated` holds the measure of each chunk of regions."""
+    spreads = np.hstack([measure(records.sums), *simulated])
     adjusted = adjusted_pvalues(spreads)
     names = (*records.names, "dependence")[: len(spreads)]
 
@@ -162,5 +161,5 @@ def run_test(
         named(adjusted),
         named(component_spreads(records.weights, records.sums)[:, 0]),
         null.description,
-        nsim,
+        spreads.shape[1] - 1,
     )

@@ -1,6 +1,6 @@
 """Homogeneous regions with the record lengths of an observed one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from mvplug._core.ranking import count_below
 from mvplug.copulas.estimators import taus
 from mvplug.copulas.fitting import fit_values, warn_if_at_bound
 from mvplug.margins.estimation import from_lmoments, stack_from_lmoments
+from mvplug.regional.concurrence import Concurrence
 from mvplug.regional.records import Records
 from mvplug.regional.screening.pickands import Pickands
 
@@ -40,11 +41,23 @@ class Null:
 
     def sums(self, order: int, rng: np.random.Generator, count: int) -> Array:
         """The L-comoments of `count` regions, (count, sites, order, d, d)."""
+        return self.sums_of(self.uniforms(rng, count), order, self.kappa)
+
+    def uniforms(self, rng: np.random.Generator, count: int) -> Array:
+        """The random numbers behind `count` regions."""
         shape = (count, int(np.sum(self.lengths)))
-        if self.dim == 1:
-            uniforms = open_uniforms(rng, shape)
-            return univariate_region_sums(uniforms, self.lengths, order, self.kappa[0])
-        return region_sums(self.copula._draw(rng, shape), self.lengths, order, self.kappa)
+        return open_uniforms(rng, shape) if self.copula is None else self.copula._draw(rng, shape)
+
+    def sums_of(self, uniforms: Array, order: int, kappa: Array) -> Array:
+        """The L-comoments that those numbers give under any kappa margins."""
+        if self.copula is None:
+            return univariate_region_sums(uniforms, self.lengths, order, kappa[0])
+        return region_sums(uniforms, self.lengths, order, kappa)
+
+    def correlated(self, concurrence: Concurrence) -> "Null":
+        """The same law at each site, with the gauges correlated."""
+        words = _with_correlation(self.description, concurrence)
+        return attrs.evolve(self, copula=concurrence.joining(self.copula), description=words)
 
 
 @attrs.frozen(eq=False)
@@ -54,6 +67,7 @@ class Shuffled:
     lengths: Array
     pooled: Array
     description: str = "permutations of the scaled events"
+    concurrence: Concurrence | None = None
 
     @property
     def dim(self) -> int:
@@ -61,9 +75,21 @@ class Shuffled:
 
     def sums(self, order: int, rng: np.random.Generator, count: int) -> Array:
         """See `Null.sums`."""
-        places = np.tile(np.arange(self.pooled.shape[1]), (count, 1))
-        rng.permuted(places, axis=1, out=places)
+        if self.concurrence is None:
+            places = np.tile(np.arange(self.pooled.shape[1]), (count, 1))
+            rng.permuted(places, axis=1, out=places)
+        else:
+            places = self.concurrence.dealing(self.pooled, rng, count)
         return region_sums(self.pooled.take(places, axis=1), self.lengths, order)
+
+    def correlated(self, concurrence: Concurrence) -> "Shuffled":
+        """See `Null.correlated`."""
+        words = _with_correlation(self.description, concurrence)
+        return attrs.evolve(self, concurrence=concurrence, description=words)
+
+
+def _with_correlation(description: str, concurrence: Concurrence) -> str:
+    return f"{description}, with gauges correlated at {concurrence.correlation:.2f}"
 
 
 @attrs.frozen(eq=False)
@@ -99,7 +125,7 @@ def estimate_null(
         raise InputError(f"The {null} null takes no copula. Leave it out, or use null='kappa'.")
     if null == "permutation":
         return Shuffled(records.lengths, _scaled_by_the_others(records))
-    kappa, margins = _kappa_margins(records)
+    ((kappa, margins),) = kappa_margins([records])
     if dim == 1:
         return Null(records.lengths, kappa, None, margins)
     if null == "pickands":
@@ -126,9 +152,30 @@ def simulate(
     label: str,
 ) -> Iterator[Any]:
     """`measure(sums)` for each chunk of `nsim` simulated regions."""
-    size = max(1, _VALUES_A_CHUNK // (null.dim * int(np.sum(null.lengths))))
     task = partial(_measured, null, order, measure)
-    return run_chunks(task, nsim, size, rng=rng, workers=workers, label=label)
+    return run_chunks(task, nsim, regions_a_chunk(null), rng=rng, workers=workers, label=label)
+
+
+def regions_a_chunk(null: Null | Shuffled) -> int:
+    """How many regions to simulate at once."""
+    return max(1, _VALUES_A_CHUNK // (null.dim * int(np.sum(null.lengths))))
+
+
+def simulate_once(
+    null: Null | Shuffled,
+    measures: Sequence[Callable[[Array], Any]],
+    nsim: int,
+    rng: Rng,
+    workers: int,
+    label: str,
+) -> list[tuple[Any, ...]]:
+    """For each of several measures, its results on the chunks of the same simulated regions."""
+    chunks = simulate(null, 4, partial(_each, measures), nsim, rng, workers, label)
+    return list(zip(*chunks, strict=True))
+
+
+def _each(measures: Sequence[Callable[[Array], Any]], sums: Array) -> list[Any]:
+    return [measure(sums) for measure in measures]
 
 
 def _measured(
@@ -152,23 +199,24 @@ def _scaled_by_the_others(records: Records) -> Array:
     return x / np.where(others > 1e-9, others, 1)
 
 
-def _kappa_margins(records: Records) -> tuple[Array, str]:
-    """The kappa laws with the regional average L-moments, and words for them."""
-    averages = records.weights @ records.lmoments
+def kappa_margins(regions: Sequence[Records]) -> list[tuple[Array, str]]:
+    """For each region, the kappa laws (d, 4) with its average L-moments, and words for them."""
+    names = regions[0].names
+    averages = np.concatenate([records.weights @ records.lmoments for records in regions])
     averages[:, 0] = 1
     stack, ok = stack_from_lmoments("mvplug:kappa", averages)
-    kappa, stand_ins = stack.to_vector(), []
-    for j in np.flatnonzero(~ok):
-        t3, t4 = averages[j, 2:]
-        high = t4 > (1 + 5 * t3**2) / 6 - 1e-9
+    kappa, words = stack.to_vector(), ["kappa margins"] * len(regions)
+    for row in np.flatnonzero(~ok).tolist():
+        t3, t4 = averages[row, 2:]
+        high, name = t4 > (1 + 5 * t3**2) / 6 - 1e-9, names[row % len(names)]
         family, h, law = ("glo", -1, "logistic") if high else ("gpa", 1, "Pareto")
-        kappa[j] = *from_lmoments(f"mvplug:{family}", averages[j]).to_vector(), h
-        stand_ins.append(f" (generalized {law} for {records.names[j]})")
+        kappa[row] = *from_lmoments(f"mvplug:{family}", averages[row]).to_vector(), h
+        words[row // len(names)] += f" (generalized {law} for {name})"
         warn(
-            f"No kappa law has the regional L-skewness and L-kurtosis of {records.names[j]!r}, so "
+            f"No kappa law has the regional L-skewness and L-kurtosis of {name!r}, so "
             f"the homogeneous regions are simulated from the generalized {law} law."
         )
-    return kappa, "kappa margins" + "".join(stand_ins)
+    return list(zip(np.split(kappa, len(regions)), words, strict=True))
 
 
 def _pickands(records: Records) -> Pickands:
