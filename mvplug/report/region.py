@@ -45,7 +45,8 @@ def region_outline(analysis: RegionAnalysis) -> Outline:
     span = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
     return Outline(
         f"Regional analysis of {say.counted(len(lengths), 'gauge')}",
-        f"{sum(lengths)} events of {names}, {span} at each gauge."
+        f"{data['read']} " * bool(data["read"])
+        + f"{sum(lengths)} events of {names}, {span} at each gauge."
         + say.unstated_units(data["variables"], data["units"])
         + say.daily_peaks(analysis.loaded.daily_peaks),
         [section for section in answer if section.blocks],

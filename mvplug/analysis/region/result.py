@@ -191,6 +191,7 @@ class RegionAnalysis:
             {
                 "verdict": self.verdict,
                 "status": self.status,
+                "read": self.loaded.read,
                 "variables": region.names,
                 "units": region.units,
                 "sites": region.sites,

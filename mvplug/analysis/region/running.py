@@ -3,14 +3,17 @@
 import hashlib
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import attrs
 
 from mvplug._base.arrays import Rng
+from mvplug._base.checks import check_count
 from mvplug._base.chunks import with_progress
 from mvplug._base.errors import FitError, InputError, collect_warnings, warn
+from mvplug._base.processes import can_fork, in_processes
 from mvplug.analysis.json_data import plain
 from mvplug.analysis.record_check import RecordCheck, check_record
 from mvplug.analysis.region.comparison import compare_pooling
@@ -96,14 +99,15 @@ def analyse_region(
         nsim=nsim,
         rng=rng,
     )
+    workers = check_count(workers, "workers")
     reading, norm = as_input_options(options), catalogue.norm(norm)
     if attributes is None and (ungauged is not None or predictors):
         raise InputError("Ungauged sites need the gauges' attributes too (--attributes).")
     if influence and ungauged is None:
         raise InputError("A region of influence is for an ungauged site. Give one (--ungauged).")
     # One seed serves every step, so each agrees with the same call made alone.
-    simulation: dict[str, Any] = {"nsim": settings.nsim, "rng": settings.seed, "workers": workers}
-    screening: dict[str, Any] = simulation | {"null": null, "copula": null_copula}
+    screening: dict[str, Any] = {"nsim": settings.nsim, "rng": settings.seed, "workers": workers}
+    screening |= {"null": null, "copula": null_copula}
 
     with collect_warnings() as messages:
         gauged = (
@@ -130,18 +134,18 @@ def analyse_region(
         fit = _fit(region, settings, scale, method)
         _check_bounds(fit, bounds)
 
-        heterogeneity, test, discordancy, without_each = Screening(
-            region._records, region.sites, norm=norm, **screening
-        ).everything()
-        choices = fit.site_by_site(**simulation | {"nsim": min(settings.nsim, _SITE_TESTS)})
-        assessment = _optional("There is no assessment.", lambda: fit.leave_one_out(regression))
-
-        replicates = _bootstrap(fit, settings, workers)
         places: list[tuple[str, str, Any]] = [("growth", "growth", None)]
         places += [(site, "gauge", site) for site in region.sites]
         places += [(name, "ungauged", found) for name, found in predictions.items()]
-        events = list(_events(fit, replicates, settings, places, workers))
-        alone = list(quantiles(fit, replicates, settings, places))
+        # The answers and the evidence need nothing from each other, and take about equally long.
+        threads = max(1, workers // 2) if can_fork(workers) else workers
+        screen = Screening(region._records, region.sites, norm=norm, **screening)
+        jobs: list[Any] = [
+            partial(_answers, fit, settings, places, threads),
+            partial(_evidence, attrs.evolve(screen, workers=threads), fit, regression),
+        ]
+        (replicates, events, alone), evidence = in_processes(jobs, min(workers, 2))
+        heterogeneity, test, discordancy, without_each, choices, assessment = evidence
         influences, influence_fits = {}, {}
         for name, prediction in predictions.items() if influence else ():
             assert targets is not None
@@ -274,6 +278,26 @@ def _fit(region: Region, settings: SiteSettings, scale: str, method: str) -> Reg
     )
 
 
+def _evidence(
+    screen: Screening, fit: RegionalFit, regression: Regression | None
+) -> tuple[Any, ...]:
+    """The results of `Screening.everything`, each site's own choices, and the assessment."""
+    nsim = min(screen.nsim, _SITE_TESTS)
+    return (
+        *screen.everything(),
+        fit.site_by_site(nsim=nsim, rng=screen.rng, workers=screen.workers),
+        _optional("There is no assessment.", lambda: fit.leave_one_out(regression)),
+    )
+
+
+def _answers(
+    fit: RegionalFit, settings: SiteSettings, places: Sequence[tuple[str, str, Any]], workers: int
+) -> tuple[RegionalReplicates | None, list[RegionalEvent], list[RegionalQuantile]]:
+    replicates = _bootstrap(fit, settings, workers)
+    events = list(_events(fit, replicates, settings, places, workers))
+    return replicates, events, list(quantiles(fit, replicates, settings, places))
+
+
 def _within(
     near: Influence, whole: RegionalFit, target: Prediction, settings: SiteSettings, workers: int
 ) -> tuple[RegionalFit, list[RegionalEvent], list[RegionalQuantile]]:
@@ -281,10 +305,7 @@ def _within(
     alike = attrs.evolve(settings, margins=whole._estimator.margins, copula=whole.growth.copula)
     with collect_warnings() as messages:
         fit = _fit(near.region, alike, whole.scale, whole.method)
-        places = [(target.name, "influence", target)]
-        replicates = _bootstrap(fit, settings, workers)
-        events = list(_events(fit, replicates, settings, places, workers))
-        alone = list(quantiles(fit, replicates, settings, places))
+        _, events, alone = _answers(fit, settings, [(target.name, "influence", target)], workers)
     for message in messages:
         warn(f"In the region of influence of {target.name}: {message}")
     return fit, events, alone

@@ -71,7 +71,9 @@ class Screening:
     @cached_property
     def _realistic(self) -> Null | Shuffled:
         null = estimate_null(self.records, self.null, self.copula, empirical=True)
-        return null if self._concurrence is None else null.correlated(self._concurrence)
+        if self._concurrence is None or self._concurrence.correlation == 0:
+            return null
+        return null.correlated(self._concurrence)
 
     @property
     def _simulation(self) -> tuple[int, Rng, int]:
