@@ -1,6 +1,7 @@
 """The built-in weights, norms and estimators."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +10,19 @@ from mvplug.copulas import estimators as of_copulas
 from mvplug.margins import estimators as of_margins
 from mvplug.registry.criteria import Estimator, Norm, Weight
 
+
+def _all_worse(points: Array, joint: Any) -> Array:
+    """The chance that every variable is beyond the point: above it, or below if that is worse."""
+    sides = "".join("<" if name in joint.lower else ">" for name in joint.names)
+    return joint.probability(points, sides) if joint.lower else joint.sf(points)
+
+
 # Salvadori, De Michele and Durante (2011), section 5.
 WEIGHTS = [
     Weight(
         "most-likely", lambda points, joint: joint.logpdf(points), logarithmic=True, batched=True
     ),
-    Weight("component-wise-excess", lambda points, joint: joint.sf(points), batched=True),
+    Weight("component-wise-excess", _all_worse, batched=True),
 ]
 
 

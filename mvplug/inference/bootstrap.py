@@ -29,13 +29,19 @@ from mvplug.inference.plausible import allocate, stretched
 from mvplug.inference.replicates import Replicates
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
-from mvplug.margins.estimation import MarginFit, is_parametric, refit
+from mvplug.margins.estimation import MarginFit, is_parametric, refit, simulated_values
+from mvplug.margins.zeros import MassAtZero
 from mvplug.numerics.newton import solve_systems
+from mvplug.numerics.rough_roots import solve_roughly
 from mvplug.samples.sample import Sample
 
 _VALUES_A_CHUNK = 25_000
 _PILOT = 64
 _CONVERGED, _ACCEPTED = 1e-3, 0.02  # the residual, in standard errors
+# A flood that crosses a threshold of perception makes the estimate jump, and a solution may lie
+# in such a jump.
+CONVERGED_AT_A_JUMP, ACCEPTED_AT_A_JUMP = 0.2, 1.0
+_AT_LIMIT, _ACCEPTED_AT_LIMIT = 8.0, 0.5  # in standard errors too
 _MOST_LOST = 0.1
 _FEWEST_REFITS = 40  # of a rival copula, from which its bias is read
 
@@ -49,7 +55,7 @@ class _Inverter:
 
     @classmethod
     def prepare(cls, fit: MarginFit) -> "_Inverter | None":
-        if not is_parametric(type(fit.model)):
+        if not is_parametric(type(fit.model)) or hasattr(fit.summary, "plausible"):
             return None
         unscaled = cls(fit, np.ones(len(fit.params) - len(fit.fixed)))
         u = open_uniforms(np.random.default_rng(0), (_PILOT, fit.n))  # only sets the solver's units
@@ -80,15 +86,26 @@ class _Inverter:
     def residual(self, z: Array, u: Array) -> Array:
         """NaN where the sample or its fit does not exist."""
         with np.errstate(all="ignore"), tolerating_nan():
-            stack, ok = refit(self.fit, self.fit.model.with_vector(self.vectors(z))._ppf(u))
+            truth = self.fit.model.with_vector(self.vectors(z))
+            stack, ok = refit(self.fit, simulated_values(self.fit, truth, u))
             gap = self._coordinates(stack) - self._coordinates(self.fit.model)
         return np.where(ok[:, None], gap / self.spread, np.nan)
 
     def solve(self, u: Array) -> tuple[Array, Array]:
         """Parameter vectors for sorted probabilities (B, n), and which were found."""
         shape = (len(u), len(self.spread))
-        z, size = solve_systems(lambda rows, z: self.residual(z, u[rows]), shape, _CONVERGED)
-        return self.vectors(z), size < _ACCEPTED
+
+        def residual(rows: Array, z: Array) -> Array:
+            return self.residual(z, u[rows])
+
+        if _is_censored(self.fit):
+            z, size = solve_roughly(residual, self.residual(np.zeros(shape), u), CONVERGED_AT_A_JUMP)
+            return self.vectors(z), size < ACCEPTED_AT_A_JUMP
+        z, size = solve_systems(residual, shape, _CONVERGED)
+        # A parameter that has run to its limit can come no nearer, and is then near enough.
+        limited = [bounds.is_limited for bounds in self._free.values()]
+        at_limit = (np.abs(z[:, limited]) > _AT_LIMIT).any(axis=1)
+        return self.vectors(z), size < np.where(at_limit, _ACCEPTED_AT_LIMIT, _ACCEPTED)
 
 
 def inverted_bootstrap(
@@ -105,12 +122,11 @@ def inverted_bootstrap(
     Each replicate has a copula and a margin for each variable, drawn by their weights. Its margins
     and its copula are refitted to the same simulated record, so their errors stay correlated.
     """
-    if given := [name for name, fits in margins.items() if fits[0][0]._estimator is None]:
-        warn(f"The margin of {' and '.join(given)} was given, so the intervals take it as exact.")
+    given = warn_of_given(margins)
     margins = {name: fits for name, fits in margins.items() if name not in given}
     stream, ranks = as_generator(rng), np.sort(sample.pseudo_observations.T)
     inverters = {
-        name: [(fit, _Inverter.prepare(fit), weight) for fit, weight in fits]
+        name: [(fit._wet or fit, _Inverter.prepare(fit._wet or fit), w) for fit, w in fits]
         for name, fits in margins.items()
     }
 
@@ -133,11 +149,16 @@ def inverted_bootstrap(
     own, own_ok, blend, plain = dict(joint.margins), first.ok.copy(), dict(joint.margins), []
     for name, ((fit, inverter, _), *rivals) in inverters.items():
         j = joint.names.index(name)
-        own[name], found, inverted = _plausible_margins(fit, inverter, first.u[:, j], workers)
+        whole = margins[name][0][0]
+        dry, u = _for_margin(whole, first.u[:, j], stream)
+        own[name], found, inverted = _plausible_margins(fit, inverter, u, workers)
+        own[name] = _with_mass(own[name], dry)
         own_ok &= found
         plain += [] if inverted else [name]
         if rivals or len(batches) > 1:
-            blend[name], found = _blended(inverters[name], records[:, j], stream, workers)
+            dry, u = _for_margin(whole, records[:, j], stream)
+            blend[name], found = _blended(inverters[name], u, stream, workers)
+            blend[name] = _with_mass(blend[name], dry)
         else:
             blend[name] = own[name]
         ok &= found
@@ -160,6 +181,50 @@ def inverted_bootstrap(
             stacks.append(_stack(joint, copula, blend, years, start + kept))
         start += batch.share
     return Replicates(joint, stacks, nsim, nsim - int(ok.sum()), f"{method} over families", chosen)
+
+
+def warn_of_given(margins: Mapping[str, Sequence[tuple[MarginFit, float]]]) -> list[str]:
+    """The variables whose margins were not fitted, with a warning if there are any."""
+    if given := [name for name, fits in margins.items() if fits[0][0]._estimator is None]:
+        warn(f"The margin of {' and '.join(given)} was given, so the intervals take it as exact.")
+    return given
+
+
+def _is_censored(fit: MarginFit) -> bool:
+    return fit._sample is not None and fit._sample.is_censored
+
+
+def _for_margin(
+    fit: MarginFit, u: Array, stream: np.random.Generator
+) -> tuple[Array | None, Array]:
+    """A plausible mass at zero (B, 1), if the fit has one, and probabilities for its other years.
+
+    The sorted probabilities `u` (B, n) are those of the complete rows, which the copula shares.
+    The margin's other years get independent ones.
+    """
+
+    def filled(u: Array, count: int) -> Array:
+        return np.hstack([u, open_uniforms(stream, (len(u), count - u.shape[1]))])
+
+    dry = None
+    if fit._wet and fit._sample:
+        # A law gives as many zeros as were seen if its mass lies between these two probabilities.
+        u = np.sort(filled(u, int(fit._sample.observations.gauged.sum())))
+        zeros = int((fit._sample.values == 0).sum())
+        last_dry, dry = (
+            u[:, zeros - 1, None],
+            u[:, zeros - 1 : zeros + 1].mean(axis=1, keepdims=True),
+        )
+        fit, u = fit._wet, (u[:, zeros:] - last_dry) / (1 - last_dry)
+    if hasattr(fit.summary, "plausible"):
+        return dry, u
+    if _is_censored(fit):  # the years differ in their thresholds, so their order must be random
+        return dry, filled(stream.permuted(u, axis=1), fit.n)
+    return dry, u if u.shape[1] == fit.n else np.sort(filled(u, fit.n))
+
+
+def _with_mass(stack: Margin, dry: Array | None) -> Margin:
+    return stack if dry is None else MassAtZero._unchecked(base=stack, dry=dry)
 
 
 class _Batch(NamedTuple):
@@ -195,6 +260,10 @@ def _plausible_margins(
     fit: MarginFit, inverter: _Inverter | None, u: Array, workers: int
 ) -> tuple[Margin, Array, bool]:
     """A stack for sorted probabilities (B, n), which members exist, and whether it is inverted."""
+    if hasattr(fit.summary, "plausible"):  # the estimator knows its own errors
+        found = fit.summary.plausible(u)
+        vectors = np.column_stack([found[key] for key in fit.params])
+        return fit.model.with_vector(vectors), np.isfinite(vectors).all(axis=1), True
     parts = np.array_split(u, -(-len(u) // widened(max(1, _VALUES_A_CHUNK // fit.n), len(u))))
     if inverter is not None:
         jobs = (partial(inverter.solve, part) for part in parts)
@@ -203,7 +272,7 @@ def _plausible_margins(
             return fit.model.with_vector(vectors), solved, True
 
     def refitted(part: Array) -> tuple[Array, Array]:
-        stack, fitted = refit(fit, fit.model._ppf(part))
+        stack, fitted = refit(fit, simulated_values(fit, fit.model, part))
         return stack.to_vector(), fitted
 
     vectors, ok = joined(run_jobs((partial(refitted, p) for p in parts), workers=workers), len(u))

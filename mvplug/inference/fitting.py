@@ -1,27 +1,47 @@
 """Fitting margins and a copula to a table of events."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, overload
 
 import attrs
+import numpy as np
 
 from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_choice, check_count
 from mvplug._base.chunks import as_generator
-from mvplug._base.errors import InputError
+from mvplug._base.errors import FitError, InputError, warn
 from mvplug.copulas import named
 from mvplug.copulas.estimators import parameter_labels
 from mvplug.copulas.fitting import dependent_values
 from mvplug.copulas.selection import CopulaSelection, select_for_values
+from mvplug.inference import together, zeros
 from mvplug.inference.alternatives import Alternatives, design_across
 from mvplug.inference.bootstrap import inverted_bootstrap
+from mvplug.inference.covariates import request
+from mvplug.inference.covariates.fitting import ChangingFit, fit_changing
+from mvplug.inference.joint_ml import fixed_labels
+from mvplug.inference.likelihood import JointLikelihood
+from mvplug.inference.ml_bootstrap import likelihood_bootstrap
+from mvplug.inference.own_limits import with_own_limits
 from mvplug.inference.plausible import copula_weights, leaning, margin_weights
 from mvplug.inference.replicates import DEFAULT_NSIM, Intervals, Replicates
 from mvplug.inference.thresholds import choose_for
 from mvplug.joint.design import DesignEvent
 from mvplug.joint.law import Joint
-from mvplug.margins.choice import MarginSelection
+from mvplug.joint.zeros import with_dry_years
+from mvplug.margins.choice import MarginSelection, is_choice
+from mvplug.margins.estimation import check_censored
+from mvplug.margins.low_values import (
+    censoring_low_outliers,
+    choose_beside_zeros,
+    deals_with_zeros,
+    rebuilt,
+)
+from mvplug.margins.named import is_law
 from mvplug.margins.selection import with_tests
+from mvplug.registry.catalogue import BUILT_IN, as_estimator
+from mvplug.registry.criteria import Estimator
 from mvplug.samples.direction import mask_of
 from mvplug.samples.sample import Sample, as_sample
 
@@ -36,6 +56,26 @@ class JointFit(Intervals):
     margins: dict[str, MarginSelection]
     copula: CopulaSelection | None  # None for one variable
     sample: Sample
+    _estimator: Estimator | None = None  # of all the parameters together
+    _replicates: Replicates | None = None  # the estimator's own
+    _wet: "JointFit | None" = None  # the fit to the years that are not dry
+
+    @property
+    def method(self) -> str | None:
+        """The name of the method that fitted all parameters together; None for two stages."""
+        return self._estimator.name if self._estimator else None
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of the whole sample under `model`, which only "ml" maximises."""
+        if self._wet:
+            return self._wet.loglik + zeros.share_loglik(*self._dry_counts)
+        known = together.with_zeros_as_bounds(self.sample, self.model).observations
+        return float(JointLikelihood.of(known)(self.model)[0])
+
+    @property
+    def _dry_counts(self) -> tuple[int, int]:
+        return zeros.dry_counts(self.sample, (self._wet or self).sample)
 
     @property
     def data(self) -> Array:
@@ -56,12 +96,28 @@ class JointFit(Intervals):
         """Plausible joint laws, each from a refit of the margins and the copula together.
 
         Where families were chosen among candidates, each candidate has a share of the laws by
-        its weight. The error of the rate of events is included.
+        its weight. The error of the rate of events is included. Simulated records are censored as
+        the sample is. A method with plausible laws of its own, such as a posterior, gives those.
         """
+        nsim = check_count(nsim, "nsim", 20)
+        if self._wet:
+            stream = as_generator(rng)
+            wet = self._wet.bootstrap(nsim=nsim, rng=stream, workers=workers)
+            return zeros.replicates_with_dry_years(wet, self.model, *self._dry_counts, stream)
+        if self._replicates:
+            return self._replicates
         margins = {name: margin_weights(selection) for name, selection in self.margins.items()}
         copulas = copula_weights(self.copula, self._lower) if self.copula else []
-        nsim = check_count(nsim, "nsim", 20)
-        return inverted_bootstrap(self.model, self.sample, margins, copulas, nsim, rng, workers)
+        if self._estimator and self._estimator.function is together.JOINT_ML.function:
+            sample = together.with_zeros_as_bounds(self.sample, self.model)
+            return likelihood_bootstrap(self.model, sample, margins, copulas, nsim, rng, workers)
+        if self._estimator:
+            raise FitError(
+                f"The method {self.method!r} gives no plausible laws of its own. For intervals, "
+                "use 'ml' or fit in two stages."
+            )
+        found = inverted_bootstrap(self.model, self.sample, margins, copulas, nsim, rng, workers)
+        return with_own_limits(found, {name: s.fit for name, s in self.margins.items()})
 
     @property
     def _lower(self) -> int:
@@ -70,6 +126,9 @@ class JointFit(Intervals):
     @property
     def weights(self) -> dict[str, dict[str, float]]:
         """The share of each family in the intervals, for each variable and for "copula"."""
+        if (self._wet or self)._replicates:
+            chosen = {name: {margin.name: 1.0} for name, margin in self.model.margins.items()}
+            return chosen | ({"copula": {self.model.copula._label: 1.0}} if self.copula else {})
         found = {
             name: {fit.family: weight for fit, weight in margin_weights(selection)}
             for name, selection in self.margins.items()
@@ -99,6 +158,8 @@ class JointFit(Intervals):
         }
         others = self.copula.ranking[1:] if self.copula else ()
         copulas = [row.fit.model for row in others if row.acceptable]
+        if self._wet:
+            copulas = [self.model.copula.with_fields(base=other) for other in copulas]
         return design_across(self.model, margins, copulas, return_period, first, **options)
 
     def to_frame(self) -> Any:
@@ -109,26 +170,39 @@ class JointFit(Intervals):
         return f"JointFit(n={self.n}, dropped={self.dropped}, model={self.model!r})"
 
 
+@overload
 def fit_joint(
+    table: Any, margins: Any = ..., copula: Any = ..., *, covariates: None = ..., **options: Any
+) -> JointFit: ...
+@overload
+def fit_joint(
+    table: Any, margins: Any = ..., copula: Any = ..., *, covariates: request.Forms, **options: Any
+) -> ChangingFit: ...
+def fit_joint(  # type: ignore[misc]
     table: Any,
     margins: Any = "auto",
     copula: Any = "auto",
     *,
     columns: Sequence[str] | None = None,
+    method: Any = None,
     margin_method: Any = None,
     copula_method: Any = "mpl",
     fixed: Mapping[str, float] | None = None,
+    low_outliers: str | float | Mapping[str, str | float] = "keep",
     interarrival: float | None = None,
     nsim: int = 0,
     rng: Rng = None,
     workers: int = 1,
-) -> JointFit:
+    covariates: request.Forms | None = None,
+    covariate_table: Any = None,
+) -> JointFit | ChangingFit:
     """Fit margins and a copula to a table of events.
 
     Parameters
     ----------
     table : table, array (n, d) or Sample
-        Whatever `Sample.from_table` takes. Incomplete rows are left out and counted.
+        Whatever `Sample.from_table` takes. Incomplete rows are left out and counted, unless
+        `method` can use them. Zeros get a mass of their own, as in `fit_margin`.
     margins : choice, list or dict
         One choice for every column, a list with one for each, or a mapping by name. A choice is
         as the `candidates` of `select_margin`, or a ready-made margin, which is then not fitted.
@@ -136,10 +210,17 @@ def fit_joint(
         As the `candidates` of `select_copula`.
     columns : list of str, optional
         The variables.
+    method : str or Estimator, optional
+        "ml" fits the parameters of the chosen families all together, by maximum likelihood. A
+        plugin's joint estimator may stand here too. By default each margin and the copula are
+        fitted on their own, but a censored sample gets "ml" unless `margin_method` is given.
     margin_method, copula_method : str or Estimator
         As `method` in `fit_margin` and in `fit_copula`.
     fixed : dict, optional
         Parameters to hold, named as in {"peak.loc": 0, "copula.nu": 4}.
+    low_outliers : "keep", "censor", float or dict
+        As in `fit_margin`. "censor" tests each variable that is a flow, a number is the first
+        variable's threshold, and a mapping gives either by name.
     interarrival : float, optional
         The mean years between events, in place of what the table shows.
     nsim : int
@@ -148,10 +229,16 @@ def fit_joint(
         The seed of the tests.
     workers : int
         Threads for the tests.
+    covariates : dict or list of dict, optional
+        What may change, as in {"peak.loc": ["year", "soi"], "copula": "year", "rate": "from_1968"}:
+        columns, the year, or a step in a year. A list offers several forms, with {} for the steady
+        one. The fit is then by maximum likelihood, of the margins and then of the copula.
+    covariate_table : table or path, optional
+        More covariates, with a row for each year.
 
     Returns
     -------
-    JointFit
+    JointFit, or with covariates a ChangingFit
 
     Examples
     --------
@@ -160,20 +247,99 @@ def fit_joint(
     >>> fit_joint(events, "gev", "gumbel", columns=["peak", "volume"]).model.names
     ('peak', 'volume')
     """
-    sample = as_sample(table, columns, interarrival=interarrival, least=LEAST_ROWS)
-    stream, held = as_generator(rng), _fixed_by_part(fixed, sample.names)
+    estimator = together.joint_estimator(method)
+    if covariates is not None or covariate_table is not None:
+        if estimator is not None:
+            raise InputError("A fit with covariates has a method of its own. Leave out `method`.")
+        offers = request.read_offers(covariates)
+        request.check_methods(margin_method, copula_method)
+        names = request.variables_of(table, columns, offers)
+        sample = as_sample(table, names, interarrival=interarrival, least=LEAST_ROWS, censored=True)
+        sample = censoring_low_outliers(sample, low_outliers)
+        options: Any = {"fixed": fixed, "nsim": nsim, "rng": rng, "workers": workers}
+        steady = partial(fit_joint, sample, margins, copula, margin_method=margin_method, **options)
+        choices, held = per_column(margins, names), _fixed_by_part(fixed, names)
+        return fit_changing(sample, offers, covariate_table, choices, copula, held, steady)
+    sample = as_sample(
+        table,
+        columns,
+        interarrival=interarrival,
+        least=LEAST_ROWS,
+        censored=True,
+        incomplete=estimator is not None and estimator.censored,
+    )
+    choices = per_column(margins, sample.names)
+    if estimator is None and margin_method is None:
+        margin_method = _method_of_the_file(sample, choices)
+    sample = censoring_low_outliers(sample, low_outliers, margin_method)
+    if estimator:
+        check_censored(sample, estimator)
+    plan = _Plan(
+        choices,
+        copula,
+        margin_method or ("ml" if estimator is together.JOINT_ML else None),
+        copula_method,
+        _fixed_by_part(fixed, sample.names),
+        nsim,
+        as_generator(rng),
+        workers,
+    )
+    apart = not (deals_with_zeros(margin_method) or any(map(is_law, choices.values())))
+    wet = zeros.wet_sample(sample, LEAST_ROWS) if apart else None
+    fit = _in_two_stages(wet or sample, plan)
+    if estimator:
+        fit = _together(fit, estimator, plan.stream)
+    elif sample.is_censored and margin_method is None:
+        try:
+            fit = _together(fit, together.JOINT_ML, plan.stream)
+        except FitError as error:
+            warn(f"Each margin and the copula are fitted on their own. {error}")
+    return _with_dry_years(fit, sample) if wet else fit
+
+
+@attrs.frozen
+class _Plan:
+    """The checked arguments of `fit_joint`."""
+
+    margins: Mapping[str, Any]
+    copula: Any
+    margin_method: Any
+    copula_method: Any
+    fixed: Mapping[str, Mapping[str, float]]
+    nsim: int
+    stream: np.random.Generator
+    workers: int
+
+
+def _method_of_the_file(sample: Sample, choices: Mapping[str, Any]) -> Estimator | None:
+    """The estimator for which the sample's file was written, as PeakFQ's are for EMA."""
+    if len(sample.estimator_options) != 1:
+        return None
+    estimator = as_estimator(*sample.estimator_options, None)
+    if estimator.fits != "margin":
+        return None
+    named = [choice for choice in choices.values() if not is_choice(choice)]
+    customary = all(getattr(choice, "name", choice) == "log-pearson3" for choice in named)
+    return estimator if customary else None
+
+
+def _in_two_stages(sample: Sample, plan: _Plan) -> JointFit:
+    """Each margin from all that is known of its variable, and the copula from the complete rows."""
     selection, dependence = None, named.copula("mvplug:independence", dim=1)
     if len(sample.names) > 1:
-        values = dependent_values(sample)
-        selection = select_for_values(
-            values, copula, copula_method, "aic", nsim, stream, workers, held.get("copula")
-        )
-        selection = leaning(selection, mask_of(sample.names, sample.lower))
+        selection = leaning(_copulas(sample, plan), mask_of(sample.names, sample.lower))
         dependence = selection.model
     chosen = {}
-    for name, choice in per_column(margins, sample.names).items():
-        untested = choose_for(sample, name, choice, margin_method, held.get(name))
-        chosen[name] = with_tests(untested, sample[name], nsim, stream, workers)
+    for name, choice in plan.margins.items():
+        record = sample[name]
+
+        def choose(own: Sample, *options: Any, name: str = name, record: Sample = record) -> Any:
+            return choose_for(sample if own is record else own, name, *options)
+
+        untested = choose_beside_zeros(
+            record, choice, plan.margin_method, plan.fixed.get(name), choose
+        )
+        chosen[name] = with_tests(untested, record, plan.nsim, plan.stream, plan.workers)
     model = Joint(
         dependence,
         {name: choice.model for name, choice in chosen.items()},
@@ -183,6 +349,47 @@ def fit_joint(
         lower=sample.lower,
     )
     return JointFit(model, chosen, selection, sample)
+
+
+def _copulas(sample: Sample, plan: _Plan) -> CopulaSelection:
+    options = (plan.nsim, plan.stream, plan.workers, plan.fixed.get("copula"))
+    selection = select_for_values(
+        dependent_values(sample), plan.copula, plan.copula_method, "aic", *options
+    )
+    method = selection.best._estimator
+    by_likelihood = (method.provider, method.name) == (BUILT_IN, "mpl")
+    return (
+        zeros.allowing_for_zeros(selection)
+        if by_likelihood and zeros.has_heaps(sample)
+        else selection
+    )
+
+
+def _together(fit: JointFit, estimator: Estimator, stream: np.random.Generator) -> JointFit:
+    """The fit of the same families by a joint method, which starts from the two stages."""
+    fits = {name: selection.fit for name, selection in fit.margins.items()}
+    fixed = fixed_labels(fits, fit.copula.best if fit.copula else None)
+    sample = together.with_zeros_as_bounds(fit.sample, fit.model)
+    law, replicates = together.run(estimator, sample, fit.model, fixed, stream)
+    label = estimator.label + " of the joint law" * (law.dim > 1)
+    margins = {
+        name: together.margin_as_moved(selection, law.margins[name], label)
+        for name, selection in fit.margins.items()
+    }
+    copula = fit.copula and together.copula_as_moved(fit.copula, law, label)
+    return JointFit(law, margins, copula, fit.sample, estimator, replicates)
+
+
+def _with_dry_years(fit: JointFit, sample: Sample) -> JointFit:
+    """The fit to all years, from that to the wet ones."""
+    dry, wet = zeros.dry_counts(sample, fit.sample)
+    margins = {}
+    for name, selection in fit.margins.items():
+        change = partial(zeros.fit_with_dry_years, sample=sample[name], dry=dry, wet=wet)
+        reason = f"{selection.reason} It is the law of the years with a flood; {dry} are dry."
+        margins[name] = attrs.evolve(rebuilt(selection, change), reason=reason)
+    model = with_dry_years(fit.model, dry / (dry + wet))
+    return JointFit(model, margins, fit.copula, sample, fit._estimator, wet=fit)
 
 
 def _fixed_by_part(fixed: Any, names: Sequence[str]) -> dict[str, dict[str, float]]:

@@ -49,6 +49,7 @@ class Candidate:
     status: str
     note: str = ""
     test: "MarginTest | None" = None
+    _stand_in: MarginFit | None = None  # a fit to part of the record, which is tested in its place
 
     @property
     def aic(self) -> float:
@@ -84,7 +85,8 @@ class MarginSelection:
             if c.fit:
                 row |= {name: getattr(c.fit, name) for name in ("method", "loglik", "aic", "bic")}
                 row["delta_aic"] = 0.0 if c.aic == self.fit.aic else c.aic - self.fit.aic
-                row["q100"] = float(c.fit.model.isf(0.01))
+                lower = c.fit._sample is not None and c.fit._sample.lower
+                row["q100"] = float((c.fit.model.ppf if lower else c.fit.model.isf)(0.01))
             rows.append(row | {f"{key}_p": c.test.pvalues[key] for key in tests if c.test})
         return frame(rows, columns=[*columns, *(f"{key}_p" for key in tests), "note"])
 

@@ -174,7 +174,9 @@ def _maximise_likelihood(
             start = _near_lmoments(family, x, objective, lower, upper)
         if likelihood and (stuck := rows[~np.isfinite(objective(rows, start))]).size:
             start[stuck] = _best_of_many(family, objective, stuck, free, lower, upper)
-        z, _, found = maximise(objective, start, lower, upper)
+        # A censored search that is slow to end has no maximum, and its rounds are costly.
+        effort: dict[str, Any] = {"xtol": 1e-6, "rounds": 40} if likelihood else {}
+        z, _, found = maximise(objective, start, lower, upper, **effort)
         low, high = members(rows, z)._support()
         found &= ((z > lower + _EDGE) & (z < upper - _EDGE)).all(axis=1)
         for h in 1e-8 * np.eye(z.shape[1]):

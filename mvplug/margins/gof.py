@@ -10,7 +10,9 @@ from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_count
 from mvplug._base.chunks import chunk_size, open_uniforms, run_chunks
 from mvplug._base.errors import FitError, InputError, warn
+from mvplug._core.elementary import log
 from mvplug.margins import censored_gof
+from mvplug.margins.base import Margin
 from mvplug.margins.choice import choose_margin, is_choice
 from mvplug.margins.estimation import (
     MarginFit,
@@ -26,9 +28,12 @@ from mvplug.margins.low_values import wet_record
 from mvplug.margins.named import as_margin, is_law, margin_family
 from mvplug.margins.rounding import Grid, Ties, rounding_of
 from mvplug.margins.zeros import MassAtZero
+from mvplug.numerics.interpolation import cubic_between_nodes
+from mvplug.numerics.probability import Probability
 from mvplug.samples.sample import Sample, censor_below
 
 TESTS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "chi2": "chi-square"}
+_TABLE_NODES = 512
 _TOLERATED_FAILURES = 0.1
 _LEAST_PROBABILITY = 1e-16  # keeps A² finite for a value on or beyond an end of the support
 
@@ -177,7 +182,7 @@ def _count_larger(
 ) -> Array:
     """How many replicates reach each observed statistic, and how many could be fitted."""
     model = fit.model
-    samples = rounding.impose(model._ppf(np.sort(open_uniforms(stream, (count, fit.n)))))
+    samples = rounding.impose(_quantiles(model, np.sort(open_uniforms(stream, (count, fit.n)))))
     if fit._estimator:
         stack, ok = refit(fit, samples)
         if not ok.any():
@@ -185,3 +190,16 @@ def _count_larger(
         model, samples = stack.stack_members(ok), samples[ok]
     reached = statistics(*rounding.probabilities(model, samples)) >= observed * (1 - 1e-12)
     return np.append(reached.sum(axis=0), len(samples))
+
+
+def _quantiles(model: Margin, u: Array) -> Array:
+    """The quantiles of many probabilities, from a table fine enough for seven digits.
+
+    Some families' quantile functions cost fifty times as much as looking one up.
+    """
+    if u.size < 20 * _TABLE_NODES or not model._has_exact_tails():
+        return model._ppf(u)
+    logits = log(u / (1 - u))
+    low, step = logits.min(), np.ptp(logits) / (_TABLE_NODES - 4)
+    nodes = Probability.from_logit(low + step * np.arange(-1, _TABLE_NODES - 1))
+    return cubic_between_nodes(model._quantile(nodes.u, nodes.ubar), 1 + (logits - low) / step)

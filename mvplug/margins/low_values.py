@@ -85,7 +85,8 @@ def _tested_floor(record: Sample) -> dict[str, float]:
 def wet_record(record: Sample, method: Any = None) -> Sample | None:
     """The record of one variable without its zeros, if they are to have a mass of their own."""
     values = record.values[:, 0]
-    if (values == 0).sum() < FEWEST_ZEROS or values.min() < 0:
+    fewest = 1 if record.lower else FEWEST_ZEROS  # the laws of low flows lie above zero
+    if (values == 0).sum() < fewest or values.min() < 0:
         return None
     if record._floors.get(record.names[0], 0) > 0 or deals_with_zeros(method):
         return None

@@ -25,8 +25,9 @@ class Ties:
         return np.repeat(means, self.counts, axis=1)
 
     def probabilities(self, model: Margin, samples: Array) -> tuple[Array, Array]:
-        """The CDF and its complement at sorted samples."""
-        return model._probabilities(samples)
+        """The CDF and its complement at sorted samples; the statistics need no far tail."""
+        u = model._cdf(samples)
+        return u, 1 - u
 
 
 @attrs.frozen
@@ -64,8 +65,9 @@ class Grid:
             samples + side / 2 * self.steps(samples + 1e-9 * side * np.abs(samples))
             for side in (-1, 1)
         )
-        low, high = map(model._probabilities, edges)
-        return low[0] + share * (high[0] - low[0]), low[1] + share * (high[1] - low[1])
+        low, high = map(model._cdf, edges)
+        u = low + share * (high - low)
+        return u, 1 - u
 
 
 def rounding_of(values: Array, model: Margin) -> Ties | Grid:

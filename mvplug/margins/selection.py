@@ -65,7 +65,8 @@ def _tested(row: Candidate, record: Sample, nsim: int, seed: int, workers: int) 
     if row.fit is None or not is_parametric(type(row.fit.model)):
         return row
     try:
-        test = bootstrap_tests(record, row.fit, nsim, seed, workers)
+        fit = row._stand_in or row.fit
+        test = bootstrap_tests((row._stand_in and fit._sample) or record, fit, nsim, seed, workers)
     except (FitError, PluginError) as error:
         return attrs.evolve(row, note=f"{row.note} {error}".strip())
     doubt = doubt_about(test)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.checks import check_number
+from mvplug.joint.law import Joint
 from mvplug.margins.fitting import plotting_positions
 from mvplug.plot import style
 from mvplug.plot.subject import Subject, as_subject, expect
@@ -35,7 +36,7 @@ def return_levels(
     subject = as_subject(source, replicates, level)
     column, ax = subject.column(variable), style.axes(ax)
     if subject.data is not None:
-        periods, values = _positions(subject.data[:, column], subject.joint.interarrival)
+        periods, values = _positions(subject.data[:, column], subject.joint, column)
         style.observations(ax, periods, values, subject.data_label)
         longest = max(check_number(longest, "longest"), periods[-1])
     return _fitted(ax, subject, column, longest, "Fitted")
@@ -57,7 +58,7 @@ def growth_curve(
     many = sum(fit.region.lengths.values()) > 4 * style.MANY_POINTS
     for site in fit.region.sites:
         scaled = fit.region.values(site)[:, column] / fit.index[site][column]
-        periods, values = _positions(scaled, fit.at(site).interarrival)
+        periods, values = _positions(scaled, fit.at(site), column)
         look: dict[str, Any] = {
             "color": style.GREY,
             "linewidth": 0.5,
@@ -69,8 +70,9 @@ def growth_curve(
     return _fitted(ax, subject, column, longest, "Regional")
 
 
-def _positions(values: Array, interarrival: float) -> tuple[Array, Array]:
-    return interarrival / (1 - plotting_positions(len(values))), np.sort(values)
+def _positions(values: Array, joint: Joint, column: int) -> tuple[Array, Array]:
+    ordered = np.sort(values)[:: -1 if joint.names[column] in joint.lower else 1]
+    return joint.interarrival / (1 - plotting_positions(len(values))), ordered
 
 
 def _fitted(ax: Axes, subject: Subject, column: int, longest: float, label: str) -> Axes:
@@ -91,6 +93,7 @@ def _fitted(ax: Axes, subject: Subject, column: int, longest: float, label: str)
     # The legend takes the corner that the curve bends away from.
     midway, (low, high) = np.interp(last**0.5, periods / joint.interarrival, values), ax.get_ylim()
     corner = "lower right" if midway > low + 0.4 * (high - low) else "upper left"
+    corner = "upper right" if joint.names[column] in joint.lower else corner
     led = joint.names[column] in joint.partners  # its own extremes are not in the sample
     axis = "Years between such values at the leader's events" if led else "Return period (years)"
     return style.finish(ax, [axis, subject.labels[column]], loc=corner)

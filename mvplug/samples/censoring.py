@@ -132,6 +132,18 @@ def check_rows(rows: Rows, periods: Sequence[Period]) -> None:
         )
 
 
+def selected_by_size(rows: Rows, periods: Sequence[Period]) -> Array:
+    """The rows of the periods that are mostly quiet, for a table that marks no flood as historical.
+
+    They are on record because one variable was large, so they are no fair sample of the others.
+    """
+    years, selected = rows.calendar, np.zeros(len(rows.low), dtype=bool)
+    for period in periods:
+        inside = (period.start <= years) & (years <= period.end)
+        selected |= inside & (period.low > 0) & (2 * inside.sum() < period.end - period.start + 1)
+    return selected
+
+
 def observations_of(
     rows: Rows, periods: Sequence[Period], names: Sequence[str], share: float = 1.0
 ) -> Observations:

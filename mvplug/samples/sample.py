@@ -11,7 +11,14 @@ from mvplug._base.arrays import Array, frame
 from mvplug._base.checks import check_choice, check_number
 from mvplug._base.errors import InputError, warn
 from mvplug._core.ranking import midranks
-from mvplug.samples.censoring import Period, Rows, check_rows, observations_of, read_periods
+from mvplug.samples.censoring import (
+    Period,
+    Rows,
+    check_rows,
+    observations_of,
+    read_periods,
+    selected_by_size,
+)
 from mvplug.samples.containers import Columns, check_lengths, columns_of, is_blank, key, label_of
 from mvplug.samples.direction import named_as_minima
 from mvplug.samples.observations import Observations, all_exact, of_variables, recorded
@@ -378,7 +385,7 @@ def _from_columns(table: Columns, wanted: Any, perception: Any, needs_rate: bool
     label = Columns([], row_labels=table.row_labels).row
     rows = Rows(low, high, years, dates, historical, covariates, label)
     for name, column in zip(names, low[rows.ordinary].T, strict=True):
-        notes += doubts(name, column)
+        notes += doubts(name, column, bool(named_as_minima([name])))
 
     perception = table.perception if perception is None else perception
     happened = ~historical & ~rows.missing.all(axis=1)  # an event with a value missing still counts
@@ -406,6 +413,8 @@ def _with_periods(sample: Sample, rows: Rows, perception: Any) -> Sample:
     if not periods:
         raise InputError("The perception table has no rows. Give a period, or leave it out.")
     check_rows(rows, periods)
+    if len(sample.names) > 1 and not rows.historical.any():
+        rows = rows._replace(historical=selected_by_size(rows, periods))
     return _arranged(attrs.evolve(sample, perception=periods, rate=Rate(1.0, "assumed")), rows)
 
 

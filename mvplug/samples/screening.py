@@ -33,7 +33,7 @@ def without_gap_marks(name: str, values: Array) -> tuple[Array, str]:
     return np.where(marked, np.nan, values), note
 
 
-def doubts(name: str, values: Array) -> Iterator[str]:
+def doubts(name: str, values: Array, lower: bool = False) -> Iterator[str]:
     """Sentences on the values of one variable that stay in the fit, but perhaps should not."""
     negative, zeros, count = int((values < 0).sum()), int((values == 0).sum()), len(values)
     if 0 < negative <= _FEW_NEGATIVE * count:
@@ -48,6 +48,8 @@ def doubts(name: str, values: Array) -> Iterator[str]:
             if zeros >= FEWEST_ZEROS
             else "A lone zero is fitted like any other value, unless low outliers are censored"
         )
+        if lower:
+            outcome = "At one gauge they count as years in which the river dries up"
         yield (
             f"Column {name!r} is zero in {zeros} of {count} rows. {outcome}. If a zero marks a "
             "gap, empty the cell."

@@ -90,7 +90,10 @@ def test_bad_replicates_spoil_only_themselves(name, method):
     assert np.isfinite(stack._ppf(0.9)).all()
 
 
-@pytest.mark.parametrize("name", [f.name for f in MARGINS if "ml" in methods_of(f)])
+# Of "pareto-tail" only the tail is fitted by likelihood.
+@pytest.mark.parametrize(
+    "name", [f.name for f in MARGINS if "ml" in methods_of(f) and f.name != "pareto-tail"]
+)
 def test_no_neighbour_is_more_likely(name):
     fit = mv.fit_margin(SAMPLE, name, method="ml")
     for key, value in fit.params.items():
