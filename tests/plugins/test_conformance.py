@@ -19,7 +19,7 @@ REGISTERED = [
     for plugin in mv.plugins()
     for kinds, names in plugin.provides.items()
     for name in names
-    if plugin.version
+    if plugin.version and kinds != "readers"  # those are checked with their sample files
 ]
 
 
