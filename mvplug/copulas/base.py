@@ -244,6 +244,9 @@ class Reflected(Copula):
     def _probability(self, point: Probability, above: Quadrant = 0) -> Array:
         return self.base._probability(point.oriented(self.mask), above ^ self.mask)
 
+    def _rough_probability(self, point: Probability, above: Quadrant = 0) -> Array:
+        return self.base._rough_probability(point.oriented(self.mask), above ^ self.mask)
+
     def _complement(self, point: Probability, above: Quadrant = 0) -> Array:
         return self.base._complement(point.oriented(self.mask), above ^ self.mask)
 
@@ -292,6 +295,9 @@ class Reflected(Copula):
 
     def kendall_is_exact(self, above: Quadrant) -> bool:
         return self.base.kendall_is_exact(above ^ self.mask)
+
+    def _kendall_logits(self, above: Quadrant, logits: Array, count: int) -> Array | None:
+        return self.base._kendall_logits(above ^ self.mask, logits, count)
 
     def _tau(self) -> Array:
         return (-1) ** self.mask.bit_count() * self.base._tau()

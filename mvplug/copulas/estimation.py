@@ -9,8 +9,11 @@ from mvplug._base.errors import PluginError
 from mvplug.copulas.base import Copula, Reflected
 from mvplug.copulas.estimators import pseudo_observations
 from mvplug.copulas.product import Product
+from mvplug.copulas.vines.conditionals import Conditionals
+from mvplug.copulas.vines.model import Vine
 from mvplug.families.base import check_fixed
 from mvplug.families.formulas import blame
+from mvplug.numerics.probability import BELOW_ONE, Probability
 from mvplug.registry.catalogue import as_estimator
 from mvplug.registry.criteria import Estimator
 from mvplug.samples.sample import observe
@@ -43,6 +46,8 @@ def fit_stack(template: Copula, values: Array, method: Any, u: Array | None = No
         fits = [fit_stack(b, values[span], estimator, u[span]) for b, span, _ in template._parts()]
         models, exist, at_bound = zip(*fits, strict=True)
         return Estimates(template.with_fields(blocks=models), np.all(exist, 0), np.any(at_bound, 0))
+    if isinstance(template, Vine):
+        return _fit_edges(template, u, estimator)
     if isinstance(template, Reflected):
         flip = np.isin(np.arange(template.dim), template.reflected)[:, None, None]
         values, u = np.where(flip, -values, values), np.where(flip, 1 - u, u)
@@ -62,3 +67,19 @@ def fit_stack(template: Copula, values: Array, method: Any, u: Array | None = No
         ok &= np.all([b.holds(x) for b, x in zip(bounds.values(), vectors.T, strict=True)], axis=0)
     vectors = np.where(ok[:, None], vectors if ok.any() else 0.0, template.to_vector())
     return Estimates(template.with_vector(vectors), ok, ok & (found[:, -1] > 0))
+
+
+def edge_records(point: Probability) -> Array:
+    """A vine's conditional probabilities as an estimator takes them, strictly inside (0, 1)."""
+    return np.clip(point.u, 1 - BELOW_ONE, BELOW_ONE)
+
+
+def _fit_edges(template: Vine, u: Array, estimator: Estimator) -> Estimates:
+    """A tree at a time, with the structure and the families held (Aas et al. 2009)."""
+    laws, fits = Conditionals.at((), (), Probability(u)), []
+    for edge, pair in zip(template.structure, template.pairs, strict=True):
+        records = edge_records(laws.arguments(edge))
+        fits.append(fit_stack(pair, records, estimator, records))
+        laws.add(edge, fits[-1].model)
+    pairs, exist, at_bound = zip(*fits, strict=True)
+    return Estimates(template.with_fields(pairs=pairs), np.all(exist, 0), np.any(at_bound, 0))

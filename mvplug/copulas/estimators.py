@@ -76,11 +76,15 @@ def _by_likelihood(template: Copula, u: Array, fixed: Mapping[str, float]) -> _F
         return members(z)._logpdf(Probability(u[:, rows])).sum(axis=-1)
 
     # A family's own likelihood need only hold within its search box, and a fixed value need not.
-    loglik = restricted if fixed else template.rank_likelihood(u)
+    # It may also count on ranks, which the higher trees of a vine do not have.
+    ranked = _are_ranks(u)
+    loglik = template.rank_likelihood(u) if ranked and not fixed else restricted
     with tolerating_nan():  # a formula may overflow at parameters far from the answer
         if len(lower) == 1:
             grid = np.linspace(lower[0], upper[0], _GRID)
-            values = _on_grid(_tabled(members, u) or loglik, rows, grid[:, None])
+            values = _on_grid(
+                (_tabled(members, u) if ranked else None) or loglik, rows, grid[:, None]
+            )
             z, best = maximise_from_grid(
                 lambda rows, z: loglik(rows, z[:, None]), grid, values, values.argmax(1), xtol=1e-6
             )
@@ -94,6 +98,12 @@ def _by_likelihood(template: Copula, u: Array, fixed: Mapping[str, float]) -> _F
     if not np.isfinite(best).any():  # let a plugin's NaN name its plugin
         members(z[:1]).stack_members(0)._logpdf(Probability(u[:, 0]))
     return members(z), ok, ok & (walled | _on_edge(z, lower, upper))
+
+
+def _are_ranks(u: Array) -> bool:
+    """Do the records share a few values? Mid-ranks are multiples of 1 / (2n + 2)."""
+    steps = u[:, :4] * (2 * u.shape[-1] + 2)
+    return bool(np.abs(steps - np.round(steps)).max(initial=0) < 1e-6)
 
 
 def _on_grid(loglik: Objective, rows: Array, nodes: Array) -> Array:

@@ -1,7 +1,7 @@
 """Fitting one copula to one record."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -16,8 +16,11 @@ from mvplug._core.ranking import midranks
 from mvplug.copulas.base import Copula
 from mvplug.copulas.estimation import check_method, fit_stack
 from mvplug.copulas.estimators import parameter_labels, pseudo_observations
-from mvplug.copulas.named import as_template
+from mvplug.copulas.named import as_template, customary_families, family_named
+from mvplug.copulas.vines.model import Vine
+from mvplug.copulas.vines.selection import select_vine
 from mvplug.numerics.probability import Probability
+from mvplug.registry.catalogue import as_estimator
 from mvplug.registry.criteria import Estimator
 from mvplug.samples.sample import Sample, as_sample, observe
 
@@ -93,7 +96,12 @@ class CopulaFit:
 
 
 def fit_copula(
-    data: Any, family: Any, *, method: Any = "mpl", fixed: Mapping[str, float] | None = None
+    data: Any,
+    family: Any,
+    *,
+    method: Any = "mpl",
+    fixed: Mapping[str, float] | None = None,
+    edge_families: Sequence[str | type[Copula] | Copula] | None = None,
 ) -> CopulaFit:
     """Fit a copula to a table (n, d) in any units; only its ranks matter.
 
@@ -101,8 +109,15 @@ def fit_copula(
     `method` is `mpl` (maximum pseudo-likelihood), `itau` or `irho` (matching Kendall's tau or
     Spearman's rho), or for the Gumbel copula with Gumbel margins `pearson`, or a plugin's.
     `fixed` maps parameters to the values at which they are held, as in {"nu": 4}.
+
+    The family "vine" chooses a structure, and for each edge the family and reflection with the
+    lowest AIC among `edge_families`: by default the seven built-in ones. A vine that is given as
+    a copula keeps its structure and families.
     """
-    fit = fit_values(dependent_values(as_sample(data, least=LEAST_ROWS)), family, method, fixed)
+    if edge_families is not None and not _chooses_vine(family):
+        raise InputError("edge_families goes with the family 'vine'. Name that, or leave it out.")
+    values = dependent_values(as_sample(data, least=LEAST_ROWS))
+    fit = fit_values(values, family, method, fixed, edge_families)
     warn_if_at_bound(fit)
     return fit
 
@@ -122,8 +137,17 @@ def dependent_values(sample: Sample) -> Array:
     return values
 
 
-def fit_values(values: Array, family: Any, method: Any, fixed: Any = None) -> CopulaFit:
-    """Fit checked values (d, n), with no warnings."""
+def fit_values(
+    values: Array,
+    family: Any,
+    method: Any,
+    fixed: Any = None,
+    edge_families: Sequence[Any] | None = None,
+    criterion: str = "aic",
+) -> CopulaFit:
+    """Fit checked values (d, n), with no warnings. The last two guide the choice of a vine."""
+    if _chooses_vine(family):
+        return _chosen_vine(values, method, fixed, edge_families, criterion)
     template, u = as_template(family, len(values)), pseudo_observations(values)
     estimator = check_method(template, method, fixed)
     fit = fit_stack(template, values[:, None], estimator, u[:, None])
@@ -140,6 +164,31 @@ def fit_values(values: Array, family: Any, method: Any, fixed: Any = None) -> Co
     return CopulaFit(
         model, estimator.name, values.shape[1], loglik, bool(fit.at_bound[0]), values, estimator
     )
+
+
+def _chooses_vine(family: Any) -> bool:
+    return (family_named(family) if isinstance(family, str) else family) is Vine
+
+
+def _chosen_vine(
+    values: Array, method: Any, fixed: Any, families: Sequence[Any] | None, criterion: str
+) -> CopulaFit:
+    u, n, estimator = pseudo_observations(values), values.shape[1], as_estimator(method, "copula")
+    if fixed or estimator.fixed:
+        raise FitError(
+            "No parameter of a vine can be fixed. Leave it free, or name another family."
+        )
+    if families is None:
+        families = customary_families()
+    elif isinstance(families, str) or not isinstance(families, Sequence) or not families:
+        raise InputError(
+            f"edge_families must be a list such as ['gumbel', 'frank'], not {families!r}."
+        )
+    model, at_bound = select_vine(
+        u, families, estimator, math.log(n) / 2 if criterion == "bic" else 1
+    )
+    loglik = float(model._logpdf(Probability(u)).sum())
+    return CopulaFit(model, estimator.name, n, loglik, at_bound, values, estimator)
 
 
 def warn_if_at_bound(fit: CopulaFit) -> None:

@@ -108,9 +108,8 @@ def bootstrap_test(fit: CopulaFit, nsim: int, rng: Rng, workers: int) -> CopulaT
 
 def _distance(model: Copula, top: Array) -> Array:
     """Sn of records (d, B, n) of pseudo-observations, with ties at their highest rank."""
-    return ((count_dominated(top) / top.shape[-1] - model._probability(Probability(top))) ** 2).sum(
-        axis=-1
-    )
+    fitted = model._rough_probability(Probability(top))
+    return ((count_dominated(top) / top.shape[-1] - fitted) ** 2).sum(axis=-1)
 
 
 def _replicates(

@@ -3,6 +3,9 @@
 Three changes keep the cost low. The uniforms are scrambled Sobol points. Some are pushed
 into the tails and weighted back, so rare levels are reached. And each batch keeps a fine
 histogram of C(U), not its values, so memory does not grow.
+
+A vine of three variables, or a family that equals one, has a table by quadrature instead, which is
+both quicker and nearer. The two are read in the same way.
 """
 
 from collections.abc import Callable
@@ -27,6 +30,14 @@ _STUDENT_95 = 2.131449545559776  # the 0.975 quantile of Student's t with _BATCH
 _EDGES = np.linspace(-40, 40, 4001)  # on the logit scale
 _RATE = 0.3  # of the stretched uniforms' logits: one in 250 lies beyond the rarest level
 RAREST = 1e-7
+_TABLES = {
+    False: (25, 12),
+    True: (15, 8),
+}  # levels, and nodes on each axis, for a fine or rough one
+_TABLED_LOGITS, _SPREAD = (
+    np.array([-32.0, 18.0]),
+    3.0,
+)  # levels lie evenly in asinh(logit / _SPREAD)
 
 
 @attrs.frozen(eq=False)
@@ -43,8 +54,30 @@ class Estimate:
         return frame({name: np.ravel(column) for name, column in attrs.asdict(self).items()})
 
 
+class _KendallCurve:
+    """A Kendall function that is known at the levels `_EDGES`."""
+
+    __slots__ = ()
+
+    def _curve(self) -> Array:
+        raise NotImplementedError
+
+    def logit_cdf(self, z: Any) -> Array:
+        """K on the logit scale of both axes."""
+        return np.interp(z, _EDGES, self._curve())
+
+    def logit_ppf(self, z: Any) -> Array:
+        """The inverse of `logit_cdf`."""
+        if np.any(np.abs(z) > -np.log(RAREST)):
+            raise InputError(
+                f"A simulated Kendall function does not reach probabilities below {RAREST:g}. "
+                "Use a shorter return period, or a copula whose Kendall function is exact."
+            )
+        return np.interp(z, self._curve(), _EDGES)
+
+
 @attrs.frozen(eq=False)
-class SimulatedKendall:
+class SimulatedKendall(_KendallCurve):
     """A Kendall function from independent batches, whose spread gives the error."""
 
     nsim: int
@@ -60,19 +93,6 @@ class SimulatedKendall:
         The interval comes from the batches' own estimates, not from their running means.
         """
         return self._estimate(self.logit_ppf, as_probabilities(p, "The probability p"))
-
-    def logit_cdf(self, z: Any) -> Array:
-        """K on the logit scale of both axes."""
-        return np.interp(z, _EDGES, self._curve())
-
-    def logit_ppf(self, z: Any) -> Array:
-        """The inverse of `logit_cdf`."""
-        if np.any(np.abs(z) > -np.log(RAREST)):
-            raise InputError(
-                f"A simulated Kendall function does not reach probabilities below {RAREST:g}. "
-                "Use a shorter return period, or a copula whose Kendall function is exact."
-            )
-        return np.interp(z, self._curve(), _EDGES)
 
     def _curve(self) -> Array:
         mass = self._masses.sum(axis=0)
@@ -103,28 +123,79 @@ def simulate(
     return SimulatedKendall(total, masses)
 
 
-@lru_cache(maxsize=16)
+@attrs.frozen(eq=False)
+class TabulatedKendall(_KendallCurve):
+    """A Kendall function by quadrature. Its "standard error" is its distance from a coarser one."""
+
+    _logits: Array = attrs.field(repr=False)
+    _coarser: Callable[[], _KendallCurve] = attrs.field(repr=False)
+
+    def cdf(self, t: Any) -> Estimate:
+        """K(t)."""
+        z = Probability(np.asarray(t)).logit
+        return self._estimate(self.logit_cdf(z), self._coarser().logit_cdf(z))
+
+    def ppf(self, p: Any) -> Estimate:
+        """The critical level of order p."""
+        z = Probability(np.asarray(p)).logit
+        return self._estimate(self.logit_ppf(z), self._coarser().logit_ppf(z))
+
+    def _curve(self) -> Array:
+        return self._logits
+
+    def _estimate(self, fine: Array, coarse: Array) -> Estimate:
+        value = Probability.from_logit(fine).u
+        error = np.abs(value - Probability.from_logit(coarse).u)
+        low, high = (np.clip(value + sign * 2 * error, 0, 1) for sign in (-1, 1))
+        return Estimate(value[()], error[()], low[()], high[()])
+
+
+@lru_cache(maxsize=64)
 def standard(
-    copula: "CopulaProtocol", above: Quadrant, nsim: int = DEFAULT_SIZE
-) -> SimulatedKendall:
-    """The simulation behind `kendall_cdf`: seeded, so every call gives the same numbers."""
-    return simulate(copula, above, nsim, rng=0)
+    copula: "CopulaProtocol", above: Quadrant, rough: bool = False
+) -> SimulatedKendall | TabulatedKendall:
+    """The function behind `kendall_cdf`. A simulation is seeded, so every call gives the same."""
+    levels, nodes = _TABLES[rough]
+    places = np.linspace(*np.arcsinh(_TABLED_LOGITS / _SPREAD), levels)
+    found = copula._kendall_logits(above, _SPREAD * np.sinh(places), nodes)
+    if found is None:
+        return simulate(copula, above, DEFAULT_SIZE // (16 if rough else 1), rng=0)
+    # K is nearly a power of t in each tail, so its logit is nearly proportional to that of t.
+    tabled = np.clip(_EDGES, *_TABLED_LOGITS)
+    size = np.hypot(_SPREAD * np.sinh(places), _SPREAD)
+    curve = _through_six(places, found / size, np.arcsinh(tabled / _SPREAD))
+    curve = np.maximum.accumulate(curve * np.hypot(tabled, _SPREAD)) + (_EDGES - tabled)
+    return TabulatedKendall(curve, partial(standard, copula, above, True))
+
+
+def _through_six(grid: Array, values: Array, x: Array) -> Array:
+    """Lagrange's polynomial through the six nearest points of an even grid."""
+    place = (x - grid[0]) / (grid[1] - grid[0])
+    first = np.clip(place.astype(int) - 2, 0, len(grid) - 6)
+    total = np.zeros(len(x))
+    for i in range(6):
+        factors = [(place - first - j) / (i - j) for j in range(6) if j != i]
+        total += values[first + i] * np.prod(factors, axis=0)
+    return total
 
 
 def linearised(
-    stack: "CopulaProtocol", above: Quadrant, read: Callable[[SimulatedKendall], Array]
+    stack: "CopulaProtocol", above: Quadrant, read: Callable[[_KendallCurve], Array]
 ) -> Array:
     """What `read` gives (B, n) for each member, taken as linear in the free coordinates."""
     z = stack.to_search_scale()
     centre, (lower, upper) = np.median(z, axis=0), np.quantile(z, [0.1, 0.9], axis=0)
-    values = read(standard(stack.at_search_scale(centre), above)) + np.zeros((len(z), 1))
+    middle = standard(stack.at_search_scale(centre), above, True)
+    if isinstance(middle, SimulatedKendall):  # a short simulation serves only for slopes
+        middle = standard(stack.at_search_scale(centre), above)
+    values = read(middle) + np.zeros((len(z), 1))
     for j in np.flatnonzero(upper > lower):
         ends = [
             stack.at_search_scale(np.where(np.arange(len(centre)) == j, end, centre))
             for end in (lower, upper)
         ]
-        # The same uniforms serve both ends, so most of the simulation error cancels in the slope.
-        first, last = (read(standard(end, above, DEFAULT_SIZE // 8)) for end in ends)
+        # The same uniforms or nodes serve both ends, so most of their error cancels in the slope.
+        first, last = (read(standard(end, above, True)) for end in ends)
         values += (last - first) / (upper[j] - lower[j]) * (z[:, j, None] - centre[j])
     return values
 
@@ -149,7 +220,7 @@ def _histogram(
     net = qmc.Sobol(copula._draws + 1, seed=rng).random(count).T + 2.0**-31
     uniforms, weights = _into_tails(net[1:], net[0], copula._leading_draws)
     point = Probability(copula._sample(uniforms))
-    level = np.clip(copula._probability(point, above), 0, 1)
+    level = np.clip(copula._rough_probability(point, above), 0, 1)
     z = np.clip(Probability(level).logit, _EDGES[0], _EDGES[-1])
     return np.histogram(z, _EDGES, weights=weights)[0]
 

@@ -8,14 +8,34 @@ import numpy as np
 from mvplug._base.errors import InputError
 from mvplug.copulas.base import Copula, Reflected
 from mvplug.copulas.product import Product, product
+from mvplug.copulas.vines.model import Vine, vine
 from mvplug.families.base import fields_as_json, fields_from_json
 from mvplug.margins import named as named_margins
-from mvplug.registry.catalogue import lookup, provider_of, saved_family
+from mvplug.registry.catalogue import BUILT_IN, lookup, names, provider_of, saved_family
 
 
 def copula(name: str, /, **params: Any) -> Copula:
     """The copula of a registered family, such as `copula("gumbel", theta=2.0, dim=2)`."""
-    return lookup("copula", name).from_keywords(params)
+    family = family_named(name)
+    if family is Vine:
+        raise InputError("A vine is made from its edges. Use mvplug.vine({(0, 1): ..., ...}).")
+    return family.from_keywords(params)
+
+
+# The built-in families of pairs. "auto" tries each of them, and so does each edge of a vine.
+CUSTOMARY = ("independence", "gumbel", "clayton", "frank", "joe", "gaussian", "student")
+
+
+def customary_families() -> list[type[Copula]]:
+    """The built-in families, whatever is installed."""
+    return [lookup("copula", f"{BUILT_IN}:{name}") for name in CUSTOMARY]
+
+
+def family_named(name: str) -> type[Copula]:
+    """A registered family, or the vine, which has no parameters of its own to register."""
+    if name == f"{BUILT_IN}:vine" or (name == "vine" and name not in names("copula")):
+        return Vine
+    return lookup("copula", name)
 
 
 def as_template(family: Any, dim: int) -> Copula:
@@ -27,7 +47,7 @@ def as_template(family: Any, dim: int) -> Copula:
             )
         return family
     is_class = isinstance(family, type) and issubclass(family, Copula)
-    cls = family if is_class else lookup("copula", family)
+    cls = family if is_class else family_named(family)
     cls.check_dim(dim)
     for field in attrs.fields(cls):
         if (
@@ -50,6 +70,9 @@ def to_record(model: Copula) -> dict[str, Any]:
     record = {"family": model.name, "dim": int(model.dim), "params": model.params}
     if isinstance(model, Product):
         return {**record, "blocks": [to_record(block) for block in model.blocks]}
+    if isinstance(model, Vine):
+        edges = [{"edge": list(key), **to_record(pair)} for key, pair in model.edges.items()]
+        return {**record, "edges": edges}
     if provider_of(type(model)) is None:
         raise InputError(
             f"The {model.name} copula is not registered, so it could not be loaded again. "
@@ -67,6 +90,8 @@ def from_record(record: dict[str, Any]) -> Copula:
     """The inverse of `to_record`."""
     if "blocks" in record:
         model = product(*map(from_record, record["blocks"]))
+    elif "edges" in record:
+        model = vine({tuple(edge["edge"]): from_record(edge) for edge in record["edges"]})
     else:
         family = saved_family("copula", record["family"], record.get("provider"))
         model = family.from_keywords(

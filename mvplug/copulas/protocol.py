@@ -63,6 +63,10 @@ class CopulaProtocol(Family):
         """The probability of a quadrant, with relative accuracy when it is small."""
         return derived.probability(self, point, above)
 
+    def _rough_probability(self, point: Probability, above: Quadrant = 0) -> Array:
+        """`_probability` to three digits in either tail, for simulations, if that is cheaper."""
+        return self._probability(point, above)
+
     def _complement(self, point: Probability, above: Quadrant = 0) -> Array:
         """One minus `_probability`, with relative accuracy when it is small."""
         if find_kernel(self, "probability") or has_formula(self, "sf"):
@@ -182,6 +186,15 @@ class CopulaProtocol(Family):
     def kendall_is_exact(self, above: Quadrant) -> bool:
         """False where the Kendall function has to be simulated."""
         return self.dim <= 2 or (above == 0 and has_formula(self, "kendall_cdf"))
+
+    def _kendall_logits(self, above: Quadrant, logits: Array, count: int) -> Array | None:
+        """logit K by a rule of `count` nodes on each axis, where quadrature beats simulation."""
+        vine = self.equivalent_vine() if self.dim == 3 else None
+        return None if vine is None else vine._kendall_logits(above, logits, count, self)
+
+    def equivalent_vine(self) -> Any:
+        """For three variables: the vine that is this same law, if there is one."""
+        return None
 
     def _tau(self) -> Array:
         """Kendall's tau of two variables."""

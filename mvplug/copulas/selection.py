@@ -1,6 +1,7 @@
 """Ranking copula families on one record."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -20,11 +21,11 @@ from mvplug.copulas.fitting import (
     warn_if_at_bound,
 )
 from mvplug.copulas.gof import CopulaTest, bootstrap_test
-from mvplug.copulas.named import as_template
+from mvplug.copulas.named import as_template, customary_families, family_named
+from mvplug.copulas.vines.model import Vine
 from mvplug.registry.catalogue import BUILT_IN, as_estimator, lookup, names, provider_of
 from mvplug.samples.sample import as_sample
 
-_AUTOMATIC = ("independence", "gumbel", "clayton", "frank", "joe", "gaussian", "student")
 ONE_TAILED = ("gumbel", "clayton", "joe")
 _REJECTED = 0.05
 _SUPPORTED = 4.0  # AIC differences beyond this leave a model little support (Burnham and Anderson)
@@ -59,8 +60,11 @@ class CopulaSelection:
     def reason(self) -> str:
         """Why the first was chosen."""
         if len(self.ranking) + len(self.skipped) == 1:
-            return "It was asked for."
-        return f"It has the lowest {self.criterion.upper()} of {len(self.ranking)} fitted families."
+            reason = "It was asked for."
+        else:
+            count = len(self.ranking)
+            reason = f"It has the lowest {self.criterion.upper()} of {count} fitted families."
+        return f"{reason} {self.model._in_words()}" if isinstance(self.model, Vine) else reason
 
     def _rows(self) -> list[dict[str, Any]]:
         return [
@@ -103,8 +107,9 @@ def select_copula(
 
     `candidates` is `auto` (the built-in families, whatever is installed), `all` (every registered
     one), or a list of these words, names, classes and copulas. Under negative dependence `auto`
-    also tries the reflected Gumbel, Clayton and Joe families. The tests never change the order, so
-    the choice does not depend on the seed; a warning says when the first is rejected.
+    also tries the reflected Gumbel, Clayton and Joe families, and for three or more variables a
+    vine, whose edges may take any family in the list. The tests never change the order, so the
+    choice does not depend on the seed; a warning says when the first is rejected.
     """
     values = dependent_values(as_sample(data, least=LEAST_ROWS))
     return select_for_values(values, candidates, method, criterion, nsim, rng, workers)
@@ -127,7 +132,7 @@ def candidate_families(candidates: Any) -> list[Any]:
             registered = [lookup("copula", name) for name in names("copula")]
             families += ["auto", *(f for f in registered if provider_of(f) != BUILT_IN)]
         else:
-            families.append(lookup("copula", item))
+            families.append(family_named(item))
     return families
 
 
@@ -148,7 +153,7 @@ def _automatic(values: Array) -> list[Any]:
     tail dependence in opposite corners, so both are tried.
     """
     dim = len(values)
-    families = [lookup("copula", f"{BUILT_IN}:{name}") for name in _AUTOMATIC]
+    families: list[Any] = [*customary_families(), *[Vine] * (dim > 2)]
     against_first = np.r_[False, taus(values[:, None])[0, : dim - 1] < 0]
     turned = np.where(against_first[:, None], -values, values)
     if against_first.any() and (taus(turned[:, None]) >= 0).all():
@@ -156,6 +161,16 @@ def _automatic(values: Array) -> list[Any]:
         sides = np.flatnonzero(~against_first), np.flatnonzero(against_first)
         families += [as_template(f, dim).reflect(*side) for f in one_sided for side in sides]
     return families
+
+
+def _for_edges(families: list[Any]) -> list[Any]:
+    """A vine's edges try the built-in families, and every other candidate that suits a pair."""
+    edges: list[Any] = customary_families()
+    for family in families:
+        if isinstance(family, type) and issubclass(family, Copula) and family not in edges:
+            with suppress(InputError, PluginError):
+                edges.append(as_template(family, 2))
+    return edges
 
 
 def select_for_values(
@@ -173,10 +188,11 @@ def select_for_values(
     check_choice(criterion, ("aic", "bic"), "criterion")
     nsim, families = check_count(nsim, "nsim", 0), _families_for(values, candidates)
     seed = int(as_generator(rng).integers(2**63))  # shared, so a test ignores its neighbours
+    edges = _for_edges(families) if Vine in families else None
     results, skipped = [], {}
     for family in families:
         try:
-            fit = fit_values(values, family, method, fixed)
+            fit = fit_values(values, family, method, fixed, edges, criterion)
             if not np.isfinite(fit.loglik) and len(families) > 1:
                 raise FitError("Its fit makes an observed event impossible.")
             results.append((fit, bootstrap_test(fit, nsim, seed, workers) if nsim else None))

@@ -171,5 +171,6 @@ def test_auto_may_stand_in_a_list():
 @pytest.mark.parametrize(("dim", "turned"), [(2, (0,)), (2, (1,)), (3, (1,)), (3, (0, 2))])
 def test_auto_tries_reflections_under_negative_dependence(dim, turned):
     data = mv.copula("gumbel", theta=3, dim=dim).reflect(*turned).rvs(500, rng=2)
-    chosen = mv.select_copula(data, nsim=0).model
+    ranking = mv.select_copula(data, nsim=0).ranking
+    chosen = next(row.fit.model for row in ranking if row.fit.model.name != "vine")
     assert (chosen.name, chosen.reflected) == ("gumbel", turned)

@@ -1,0 +1,1 @@
+"""Regular vines: copulas of three or more variables, built from copulas of pairs."""
