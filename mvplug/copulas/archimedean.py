@@ -320,7 +320,7 @@ class Archimedean(Copula):
         return level.ubar * integrate(density, 2)
 
     def kendall_is_exact(self, above: Quadrant) -> bool:
-        return self.dim == 2 or above == 0
+        return above == 0 or Copula.kendall_is_exact(self, above)
 
     def _derive_tau(self) -> Array:
         """1 + 4 times the integral of φ / φ' (Genest and MacKay 1986)."""

@@ -11,7 +11,7 @@ from mvplug._base.arrays import Array, Rng
 from mvplug._base.checks import as_probabilities, check_count
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import InputError, PluginError
-from mvplug.copulas import derived, kendall_simulation
+from mvplug.copulas import derived, kendall, kendall_simulation
 from mvplug.copulas.protocol import CopulaProtocol
 from mvplug.families.formulas import overrides
 from mvplug.numerics.derivatives import Dual
@@ -134,14 +134,19 @@ class Copula(CopulaProtocol):
     def kendall_cdf(self, t: Any) -> Any:
         """The Kendall function K(t) = P(C(U) <= t) (Genest and Rivest 1993).
 
-        It is exact for two variables, for Archimedean copulas, and for products of these.
-        Otherwise it comes from `simulate_kendall` with a fixed seed, which also gives its error.
+        It is exact for two variables, for Archimedean copulas, and for products of these. For
+        singular copulas, and for vines and elliptical copulas of three variables, it is read from
+        a table by quadrature. Otherwise it comes from `simulate_kendall` with a fixed seed, which
+        also gives its error. K(0) is above 0 where there is mass on the curve C = 0.
         """
-        return self._inside(self._kendall, as_probabilities(t, "The level t"))
+        levels = as_probabilities(t, "The level t")
+        found = self._inside(self._kendall, levels)
+        return np.where(levels == 0, kendall.at_zero(self, 0), found)[()] if 0 in levels else found
 
     def kendall_ppf(self, p: Any) -> Any:
         """The critical level of order p: the inverse of `kendall_cdf`."""
-        return self._inside(self._kendall_quantile, as_probabilities(p, "The probability p"))
+        orders = as_probabilities(p, "The probability p")
+        return self._inside(self._kendall_quantile, orders * (orders > kendall.at_zero(self, 0)))
 
     def simulate_kendall(
         self, *, nsim: int = kendall_simulation.DEFAULT_SIZE, rng: Rng = None, workers: int = 1
@@ -178,7 +183,7 @@ class Copula(CopulaProtocol):
         return matrix
 
     def _inside(self, function: Callable[[Probability], Probability], p: Array) -> Any:
-        result, inside = p.copy(), (p > 0) & (p < 1)
+        result, inside = np.array(p), (p > 0) & (p < 1)
         if inside.any():
             result[inside] = function(Probability(p[inside])).u
         return result[()]
@@ -261,6 +266,12 @@ class Reflected(Copula):
 
     def _logpdf(self, point: Probability) -> Array:
         return self.base._logpdf(point.oriented(self.mask))
+
+    def _is_singular(self) -> bool:
+        return self.base._is_singular()
+
+    def _may_be_singular(self) -> bool:
+        return self.base._may_be_singular()
 
     def _conditional(self, point: Probability, given: int, upper: bool = False) -> Array:
         point, others = point.oriented(self.mask), self.mask & ~(1 << given)

@@ -10,6 +10,7 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug.copulas.base import Copula
 from mvplug.families.base import held_models
+from mvplug.families.parameters import Bounds
 
 
 @attrs.frozen
@@ -46,29 +47,48 @@ class Composite(Copula):
         return next((size for size in sizes if size is not None), None)
 
     def to_vector(self) -> Array:
-        return self._joined(Copula.to_vector(self), lambda part: part.to_vector())
+        return self._joined(self._own_vector(), lambda part: part.to_vector())
 
     def to_search_scale(self) -> Array:
-        own = Copula.to_vector(self)
-        for j, bounds in enumerate(self.parameter_bounds().values()):
+        own = self._own_to_box(self._own_vector())
+        for j, bounds in enumerate(self._own_bounds()):
             own[..., j] = bounds.to_free(own[..., j])
         return self._joined(own, lambda part: part.to_search_scale())
 
     def with_vector(self, vectors: Array) -> Self:
-        own = vectors[..., : len(self.parameter_bounds())]
+        own = vectors[..., : len(self._own_bounds())]
         return self._rebuilt(own, vectors, lambda part, x: part.with_vector(x))
 
     def at_search_scale(self, z: Array) -> Self:
-        own = z[..., : len(self.parameter_bounds())].copy()
-        for j, bounds in enumerate(self.parameter_bounds().values()):
+        own = z[..., : len(self._own_bounds())].copy()
+        for j, bounds in enumerate(self._own_bounds()):
             own[..., j] = bounds.from_free(own[..., j])
-        return self._rebuilt(own, z, lambda part, x: part.at_search_scale(x))
+        return self._rebuilt(self._own_from_box(own), z, lambda part, x: part.at_search_scale(x))
 
     def search_box(self) -> tuple[Array, Array]:
-        one = self.stack_members(0) if self.parameter_bounds() else self
-        boxes = [Copula.search_box(one), *(part.search_box() for part in self._held().values())]
+        boxes = [self._own_box(), *(part.search_box() for part in self._held().values())]
         lower, upper = map(np.concatenate, zip(*boxes, strict=True))
         return lower, upper
+
+    # A family whose own parameters vary in number overrides these six.
+
+    def _own_bounds(self) -> list[Bounds]:
+        return list(self.parameter_bounds().values())
+
+    def _own_vector(self) -> Array:
+        return Copula.to_vector(self)
+
+    def _with_own(self, own: Array) -> Self:
+        return Copula.with_vector(self, own)
+
+    def _own_box(self) -> tuple[Array, Array]:
+        return Copula.search_box(self.stack_members(0) if self.parameter_bounds() else self)
+
+    def _own_to_box(self, own: Array) -> Array:
+        return own
+
+    def _own_from_box(self, own: Array) -> Array:
+        return own
 
     def _held(self) -> dict[str, Copula]:
         found: dict[str, Any] = {}
@@ -93,7 +113,7 @@ class Composite(Copula):
             else new.get(name, value)
             for name, value in held_models(self).items()
         }
-        return Copula.with_vector(self, own).with_fields(**fields)
+        return self._with_own(own).with_fields(**fields)
 
 
 def spans(sizes: list[int]) -> list[slice]:

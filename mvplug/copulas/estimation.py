@@ -1,5 +1,6 @@
 """Fitting a copula by any estimator, to many records at once."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,16 +8,20 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.errors import PluginError
 from mvplug.copulas.base import Copula, Reflected
-from mvplug.copulas.estimators import pseudo_observations
+from mvplug.copulas.estimators import fit_by, pseudo_observations
 from mvplug.copulas.product import Product
 from mvplug.copulas.vines.conditionals import Conditionals
 from mvplug.copulas.vines.model import Vine
 from mvplug.families.base import check_fixed
 from mvplug.families.formulas import blame
 from mvplug.numerics.probability import BELOW_ONE, Probability
-from mvplug.registry.catalogue import as_estimator
+from mvplug.registry.catalogue import BUILT_IN, as_estimator
 from mvplug.registry.criteria import Estimator
 from mvplug.samples.sample import observe
+
+_DISTANCE = Estimator(
+    "distance", partial(fit_by, "distance"), fits="copula", batched=True, label="minimum distance"
+)
 
 
 class Estimates(NamedTuple):
@@ -37,6 +42,16 @@ def check_method(template: Copula, method: Any, fixed: Any = None) -> Estimator:
     return estimator.with_options(fixed=held) if held else estimator
 
 
+def is_likelihood(estimator: Estimator) -> bool:
+    """Is it the built-in maximum pseudo-likelihood?"""
+    return (estimator.provider, estimator.name) == (BUILT_IN, "mpl")
+
+
+def by_distance(estimator: Estimator) -> Estimator:
+    """What stands in for the likelihood of a singular copula, with the same parameters fixed."""
+    return _DISTANCE.with_options(**estimator.options)
+
+
 def fit_stack(template: Copula, values: Array, method: Any, u: Array | None = None) -> Estimates:
     """Fit records (d, B, n) in any units; `u` holds their pseudo-observations if known."""
     estimator = check_method(template, method)
@@ -55,6 +70,8 @@ def fit_stack(template: Copula, values: Array, method: Any, u: Array | None = No
         return fit._replace(model=template.with_fields(base=fit.model))
     if not template.params:
         return Estimates(template, np.ones(count, dtype=bool), np.zeros(count, dtype=bool))
+    if is_likelihood(estimator) and template._is_singular():
+        estimator = by_distance(estimator)
     samples = observe(None, np.moveaxis(values, 0, -1), np.moveaxis(u, 0, -1))
     found = estimator(samples, template, [*template.params, "at_bound"])
     vectors, ok = found[:, :-1], np.asarray(np.isfinite(found).all(axis=1))

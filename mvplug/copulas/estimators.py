@@ -9,9 +9,10 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import FitError, tolerating_nan
-from mvplug._core.ranking import kendall_tau, midranks
+from mvplug._core.ranking import count_dominated, kendall_tau, midranks
 from mvplug._core.solvers import solve
 from mvplug.copulas.base import Copula
+from mvplug.copulas.composite import Composite
 from mvplug.copulas.search_ranges import weak_point
 from mvplug.numerics.interpolation import evaluate_smooth
 from mvplug.numerics.newton import Objective, finite_or_lowest, maximise, maximise_from_grid
@@ -37,8 +38,8 @@ def fit_by(
     """The function of each built-in `Estimator` of copulas, once `method` is bound."""
     values, u = (np.moveaxis(x, -1, 0) for x in (sample.values, sample.pseudo_observations))
     with np.errstate(all="ignore"):
-        if method == "mpl":
-            stack, ok, at_bound = _by_likelihood(template, u, fixed or {})
+        if method in ("mpl", "distance"):
+            stack, ok, at_bound = _by_search(template, u, fixed or {}, method == "distance")
         elif method == "pearson":
             stack, ok, at_bound = _by_pearson(template, values)
         else:
@@ -61,8 +62,11 @@ def taus(values: Array) -> Array:
     return np.stack([kendall_tau(x, y) for x, y in combinations(values, 2)], axis=-1)
 
 
-def _by_likelihood(template: Copula, u: Array, fixed: Mapping[str, float]) -> _Found:
-    """Maximum pseudo-likelihood (Genest, Ghoudi and Rivest 1995)."""
+def _by_search(template: Copula, u: Array, fixed: Mapping[str, float], distance: bool) -> _Found:
+    """Maximum pseudo-likelihood (Genest, Ghoudi and Rivest 1995), or minimum `distance`.
+
+    That is the sum of (C_n - C)² over the record (Tsukahara 2005), which needs no density.
+    """
     rows, free = np.arange(u.shape[1]), ~np.isin(parameter_labels(template), list(fixed))
     lower, upper = (end[free] for end in template.search_box())
     held = template.with_fields(**fixed).to_search_scale()
@@ -72,12 +76,17 @@ def _by_likelihood(template: Copula, u: Array, fixed: Mapping[str, float]) -> _F
         whole[:, free] = z
         return template.at_search_scale(whole)
 
+    empirical = count_dominated(u) / (u.shape[-1] + 1) if distance else u
+
     def restricted(rows: Array, z: Array) -> Array:
+        if distance:
+            gaps = members(z)._probability(Probability(u[:, rows])) - empirical[rows]
+            return -(gaps**2).sum(axis=-1)
         return members(z)._logpdf(Probability(u[:, rows])).sum(axis=-1)
 
     # A family's own likelihood need only hold within its search box, and a fixed value need not.
     # It may also count on ranks, which the higher trees of a vine do not have.
-    ranked = _are_ranks(u)
+    ranked = _are_ranks(u) and not distance
     loglik = template.rank_likelihood(u) if ranked and not fixed else restricted
     with tolerating_nan():  # a formula may overflow at parameters far from the answer
         if len(lower) == 1:
@@ -92,6 +101,10 @@ def _by_likelihood(template: Copula, u: Array, fixed: Mapping[str, float]) -> _F
             walled = _beside_overflow(loglik, z, values, lower, upper)
         else:
             start = template.search_start(u)
+            if start is None and isinstance(template, Composite):
+                start = np.tile(held, (len(rows), 1))  # a refit stays with the estimate's peak
+                if len(rows) == 1:
+                    start[0, free] = _highest_peak(loglik, held[free], lower, upper)
             start = _best_of_net(loglik, rows, lower, upper) if start is None else start[:, free]
             z, best, ok = maximise(loglik, start, lower, upper, xtol=1e-5)
             walled = np.zeros(len(rows), dtype=bool)
@@ -128,6 +141,16 @@ def _best_of_net(loglik: Objective, rows: Array, lower: Array, upper: Array) -> 
     axes = np.meshgrid(*[[0.05, 0.2, 0.5, 0.8]] * len(lower))
     nodes = lower + (upper - lower) * np.reshape(axes, (len(lower), -1)).T
     return nodes[_on_grid(loglik, rows, nodes).argmax(axis=1)]
+
+
+def _highest_peak(loglik: Objective, own: Array, lower: Array, upper: Array) -> Array:
+    """For one record: climb from the template's own point, and from the best of a random net."""
+    net = np.random.default_rng(0).uniform(0.03, 0.97, (32 * len(own), len(own)))
+    net = lower + (upper - lower) * net
+    values = finite_or_lowest(loglik(np.zeros(len(net), dtype=int), net))
+    starts = np.vstack([own, net[np.argsort(-values)[: 1 + len(own)]]])
+    z, best, _ = maximise(lambda rows, z: loglik(0 * rows, z), starts, lower, upper, xtol=1e-3)
+    return z[best.argmax()]
 
 
 def _beside_overflow(
@@ -172,7 +195,7 @@ def _by_inversion(template: Any, u: Array, method: str, fixed: Mapping[str, floa
     stack = template.at_search_scale(np.tile(template.to_search_scale(), (u.shape[1], 1)))
     at_bound = np.zeros(len(ok), dtype=bool)
     if len(template.params) > 1:
-        stack, fitted, at_bound = _by_likelihood(template, u, fixed)
+        stack, fitted, at_bound = _by_search(template, u, fixed, template._is_singular())
         ok &= fitted
     if template.dim > 2 and hasattr(
         template, "with_pair_parameters"

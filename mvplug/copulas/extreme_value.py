@@ -15,6 +15,8 @@ from mvplug.numerics.derivatives import derivatives
 from mvplug.numerics.probability import BELOW_ONE, BOTH_ABOVE, Probability, Quadrant
 from mvplug.numerics.quadrature import integrate
 
+_STEPS = 4096
+
 
 @attrs.frozen
 class ExtremeValue(Copula):
@@ -78,8 +80,16 @@ class ExtremeValue(Copula):
         spread = level.u * depth
         return Probability(level.u + (1 - tau) * spread, gammainc(2, depth) + tau * spread)
 
+    def kendall_is_exact(self, above: Quadrant) -> bool:
+        return above == 0 or Copula.kendall_is_exact(self, above)
+
     def _derive_tau(self) -> Array:
         """The integral of t (1 - t) A'' / A, by parts so that a kink in A counts too."""
+        if self._is_singular():  # quadrature stumbles at a kink, and second differences do not
+            t = np.linspace(0, 1, _STEPS + 1) + np.zeros(self.stack_shape)
+            a = self._pickands(t)[0]
+            terms = (t * (1 - t) / a)[..., 1:-1] * np.diff(a, 2) * _STEPS
+            return terms.sum(axis=-1).reshape(self.stack_shape)
 
         def integrand(t: Array) -> Array:
             a, slope = self._pickands(t, 1)
@@ -88,6 +98,8 @@ class ExtremeValue(Copula):
         return self._over_halves(integrand)
 
     def _derive_rho(self) -> Array:
+        if self._is_singular():
+            return Copula._derive_rho(self)
         return 12 * self._over_halves(lambda t: (1 + self._pickands(t)[0]) ** -2.0) - 3
 
     def corner_dependence(self, above: Quadrant) -> float:

@@ -14,9 +14,10 @@ from mvplug._base.chunks import chunk_size
 from mvplug._base.errors import FitError, InputError, warn
 from mvplug._core.ranking import midranks
 from mvplug.copulas.base import Copula
-from mvplug.copulas.estimation import check_method, fit_stack
+from mvplug.copulas.estimation import by_distance, check_method, fit_stack, is_likelihood
 from mvplug.copulas.estimators import parameter_labels, pseudo_observations
 from mvplug.copulas.named import as_template, customary_families, family_named
+from mvplug.copulas.singular import smoothed_loglik
 from mvplug.copulas.vines.model import Vine
 from mvplug.copulas.vines.selection import select_vine
 from mvplug.numerics.probability import Probability
@@ -30,7 +31,10 @@ _JACKKNIFE_GROUPS = 200
 
 @attrs.frozen(eq=False)
 class CopulaFit:
-    """A fitted copula. `loglik` is the pseudo-likelihood at the estimate, whatever the method."""
+    """A fitted copula. `loglik` is the pseudo-likelihood at the estimate, whatever the method.
+
+    For a singular copula it is that of a box round each event, as the density falls short.
+    """
 
     model: Copula
     method: str
@@ -150,6 +154,11 @@ def fit_values(
         return _chosen_vine(values, method, fixed, edge_families, criterion)
     template, u = as_template(family, len(values)), pseudo_observations(values)
     estimator = check_method(template, method, fixed)
+    if is_likelihood(estimator) and template._may_be_singular():
+        # A family may be singular in only a part of its range, so the record has to say which.
+        trial = fit_stack(template, values[:, None], by_distance(estimator), u[:, None])
+        template = trial.model.stack_members(0)
+        estimator = by_distance(estimator) if template._is_singular() else estimator
     fit = fit_stack(template, values[:, None], estimator, u[:, None])
     if not fit.ok[0]:
         raise FitError(
@@ -160,7 +169,8 @@ def fit_values(
             )
         )
     model = fit.model.stack_members(0)
-    loglik = float(model._logpdf(Probability(u)).sum())
+    singular = model._is_singular()
+    loglik = smoothed_loglik(model, u) if singular else float(model._logpdf(Probability(u)).sum())
     return CopulaFit(
         model, estimator.name, values.shape[1], loglik, bool(fit.at_bound[0]), values, estimator
     )
@@ -192,7 +202,17 @@ def _chosen_vine(
 
 
 def warn_if_at_bound(fit: CopulaFit) -> None:
-    """Say so if the data ask for more, or other, dependence than the family has."""
+    """Say so if the data ask for more, or other, dependence than the family has.
+
+    A singular copula gets a caution of its own here too.
+    """
+    if fit.model._is_singular():
+        warn(
+            f"The {fit.model._label} copula puts part of its mass on a curve, where it has no "
+            f"density, and was fitted by {fit.method_label}. Its probabilities and return periods "
+            "hold, but the most likely design event ignores that part: use the weight "
+            "component-wise-excess."
+        )
     if fit.at_bound:
         shown = zip(fit._labels, fit.model.to_vector(), strict=True)
         warn(

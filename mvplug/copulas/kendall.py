@@ -21,11 +21,20 @@ def distribution(copula: "CopulaProtocol", level: Probability, above: Quadrant) 
     """K(level): by quadrature for two variables, by simulation for more."""
     if copula.dim == 1:
         return level
-    if copula.dim > 2:
+    if copula.dim > 2 or copula._is_singular():
         return kendall_simulation.distribution(copula, level, above)
     everywhere = np.ones(np.shape(level.u), dtype=bool)
     found = _by_quadrature(copula._at_each(everywhere), level.map(np.ravel), above)
     return found.map(lambda side: side.reshape(everywhere.shape))
+
+
+def at_zero(copula: "CopulaProtocol", above: Quadrant) -> float:
+    """K(0), for one model: the mass on the edge of the region where the quadrant is impossible."""
+    if not copula._is_singular():
+        return 0.0
+    level = 1e-200 if copula.kendall_is_exact(above) else 1e-13
+    mass = copula._kendall(Probability(np.array([level])), above).u.item()
+    return mass if mass > 1e-8 else 0.0
 
 
 def _by_quadrature(copula: "CopulaProtocol", level: Probability, above: Quadrant) -> Probability:

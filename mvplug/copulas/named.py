@@ -7,6 +7,7 @@ import numpy as np
 
 from mvplug._base.errors import InputError
 from mvplug.copulas.base import Copula, Reflected
+from mvplug.copulas.combined import Khoudraji, Mixture, khoudraji, mixture
 from mvplug.copulas.product import Product, product
 from mvplug.copulas.vines.model import Vine, vine
 from mvplug.families.base import fields_as_json, fields_from_json
@@ -73,6 +74,11 @@ def to_record(model: Copula) -> dict[str, Any]:
     if isinstance(model, Vine):
         edges = [{"edge": list(key), **to_record(pair)} for key, pair in model.edges.items()]
         return {**record, "edges": edges}
+    if isinstance(model, Mixture):
+        weights = [float(weight) for weight in model.weights]
+        return {**record, "parts": [to_record(part) for part in model.parts], "weights": weights}
+    if isinstance(model, Khoudraji):
+        return {**record, "base": to_record(model.base), "shapes": [model.a, model.b]}
     if provider_of(type(model)) is None:
         raise InputError(
             f"The {model.name} copula is not registered, so it could not be loaded again. "
@@ -92,6 +98,10 @@ def from_record(record: dict[str, Any]) -> Copula:
         model = product(*map(from_record, record["blocks"]))
     elif "edges" in record:
         model = vine({tuple(edge["edge"]): from_record(edge) for edge in record["edges"]})
+    elif "parts" in record:
+        model = mixture([from_record(part) for part in record["parts"]], record["weights"])
+    elif "shapes" in record:
+        model = khoudraji(from_record(record["base"]), record["shapes"])
     else:
         family = saved_family("copula", record["family"], record.get("provider"))
         model = family.from_keywords(

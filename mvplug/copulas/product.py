@@ -68,6 +68,12 @@ class Product(Composite):
     def _logpdf(self, point: Probability) -> Array:
         return np.asarray(sum(block._logpdf(point[span]) for block, span, _ in self._parts()))
 
+    def _is_singular(self) -> bool:
+        return any(block._is_singular() for block in self.blocks)
+
+    def _may_be_singular(self) -> bool:
+        return any(block._may_be_singular() for block in self.blocks)
+
     def _conditional(self, point: Probability, given: int, upper: bool = False) -> Array:
         lower = np.ones(point.shape)
         for block, span, _ in self._parts():

@@ -14,7 +14,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.chunks import open_uniforms
-from mvplug.copulas import derived, kendall, search_ranges
+from mvplug.copulas import derived, kendall, search_ranges, singular
 from mvplug.copulas.compiled import Kernels, find_kernel, run_kernel
 from mvplug.families.base import Family
 from mvplug.families.formulas import evaluate, has_formula, run_formula
@@ -104,6 +104,14 @@ class CopulaProtocol(Family):
             find_kernel(self, "logpdf")
         )
 
+    def _is_singular(self) -> bool:
+        """Does it put mass on a curve, so that its density falls short of 1?"""
+        return singular.is_singular(self)
+
+    def _may_be_singular(self) -> bool:
+        """Does it at some parameters that a fit may try?"""
+        return singular.may_be_singular(self)
+
     def precise_logpdf(self, point: Probability) -> Array:
         """The logarithm of the density."""
         return derived.logpdf(self, point)
@@ -184,11 +192,15 @@ class CopulaProtocol(Family):
         return kendall.quantile(self, p, above)
 
     def kendall_is_exact(self, above: Quadrant) -> bool:
-        """False where the Kendall function has to be simulated."""
-        return self.dim <= 2 or (above == 0 and has_formula(self, "kendall_cdf"))
+        """False where the Kendall function has to be simulated, or read from a table."""
+        if above == 0 and has_formula(self, "kendall_cdf"):
+            return True
+        return self.dim <= 2 and not self._is_singular()
 
     def _kendall_logits(self, above: Quadrant, logits: Array, count: int) -> Array | None:
         """logit K by a rule of `count` nodes on each axis, where quadrature beats simulation."""
+        if self.dim == 2:
+            return singular.kendall_logits(self, above, logits, count)
         vine = self.equivalent_vine() if self.dim == 3 else None
         return None if vine is None else vine._kendall_logits(above, logits, count, self)
 
@@ -205,7 +217,7 @@ class CopulaProtocol(Family):
         )
 
     def _derive_tau(self) -> Array:
-        return derived.tau(self)
+        return singular.tau(self) if self._is_singular() else derived.tau(self)
 
     def _rho(self) -> Array:
         """Spearman's rho of two variables."""
@@ -216,7 +228,7 @@ class CopulaProtocol(Family):
         )
 
     def _derive_rho(self) -> Array:
-        return derived.rho(self)
+        return singular.rho(self) if self._is_singular() else derived.rho(self)
 
     def _corner(self, above: Quadrant) -> float:
         """The coefficient of tail dependence of two variables in the corner `above`."""

@@ -12,7 +12,7 @@ from mvplug._base.checks import check_choice, check_count
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import FitError, InputError, PluginError, warn
 from mvplug.copulas.base import Copula
-from mvplug.copulas.estimators import taus
+from mvplug.copulas.estimators import pseudo_observations, taus
 from mvplug.copulas.fitting import (
     LEAST_ROWS,
     CopulaFit,
@@ -22,6 +22,7 @@ from mvplug.copulas.fitting import (
 )
 from mvplug.copulas.gof import CopulaTest, bootstrap_test
 from mvplug.copulas.named import as_template, customary_families, family_named
+from mvplug.copulas.singular import smoothed_loglik
 from mvplug.copulas.vines.model import Vine
 from mvplug.registry.catalogue import BUILT_IN, as_estimator, lookup, names, provider_of
 from mvplug.samples.sample import as_sample
@@ -207,6 +208,9 @@ def select_for_values(
         reasons = " ".join(f"{name}: {reason}" for name, reason in skipped.items())
         raise FitError(f"No copula family could be fitted. {reasons}")
 
+    if len(results) > 1 and any(fit.model._is_singular() for fit, _ in results):
+        u = pseudo_observations(values)  # only a smoothed likelihood can compare them all
+        results = [(attrs.evolve(f, loglik=smoothed_loglik(f.model, u)), t) for f, t in results]
     results.sort(key=lambda result: round(getattr(result[0], criterion), 8))
     limit = getattr(results[0][0], criterion) + _SUPPORTED
     ranking = tuple(

@@ -164,12 +164,24 @@ def _density(model: Copula) -> None:
         "Near ({at}) the density is {found}, but the CDF implies {expected}. "
         "Mend logpdf or pdf, or delete it to have it derived."
     )
+    implied = _mass(model, low, low + width) / size
+    if model._is_singular():  # a box that the singular curve crosses holds more than its density
+        implied = np.where(_is_crossed(model, low, width), mean, implied)
     # A few boxes may straddle the edge of the support, where no rule converges.
-    agree(mean, _mass(model, low, low + width) / size, tolerance, low, message, excused=0.07)
+    agree(mean, implied, tolerance, low, message, excused=0.07)
+
+
+def _is_crossed(model: Copula, low: Array, width: Array) -> Array:
+    """Which boxes have their mass spread too unevenly for a density, by the CDF alone."""
+    corners = np.array(list(product(range(4), repeat=model.dim)))[:, None] / 4
+    starts = (low + corners * width).reshape(-1, model.dim)
+    parts = _mass(model, starts, starts + np.tile(width / 4, (len(corners), 1)))
+    parts = parts.reshape(len(corners), -1)
+    return np.asarray(parts.max(axis=0) > 1.2 * parts.min(axis=0) + _slack(model))
 
 
 def _conditionals(model: Copula) -> None:
-    u = _points(model)
+    u, singular = _points(model), model._is_singular()  # whose conditional laws jump
     for given in range(model.dim):
         step = 0.05 * np.minimum(u, 1 - u) * np.eye(model.dim)[given]
         mean, rough = (
@@ -182,7 +194,7 @@ def _conditionals(model: Copula) -> None:
             "{expected}. Mend it (does it heed `given`?), or delete it to have it derived."
         )
         tolerance = 1e-5 + 10 * np.abs(mean - rough) + _slack(model) / step[:, given]
-        agree(mean, slope, tolerance, u, message, excused=0.07)
+        agree(mean, slope, tolerance, u, message, excused=0.2 if singular else 0.07)
         if model.dim == 2:
             solved = u.copy()
             solved[:, 1 - given] = model.conditional_ppf(u, given)
@@ -190,7 +202,12 @@ def _conditionals(model: Copula) -> None:
                 f"conditional_ppf(({{at}}), given={given}) has conditional probability {{found}}, "
                 "not {expected}. Mend it, or delete it to have it derived."
             )
-            agree(model.conditional_cdf(solved, given), u[:, 1 - given], 1e-6, u, message)
+            nudge = 1e-7 * singular * np.eye(2)[1 - given]
+            before, after = (
+                model.conditional_cdf(np.clip(solved + move, 0, 1), given)
+                for move in (-nudge, nudge)
+            )
+            agree(np.clip(u[:, 1 - given], before, after), u[:, 1 - given], 1e-6, u, message)
 
 
 def _frequencies(hits: Array, p: Array, where: Array, message: str) -> None:
@@ -232,7 +249,7 @@ def _measures(model: Copula) -> None:
     p = model.kendall_cdf(t)
     _frequencies(levels <= t[:, None], p, t, message)
     message = "kendall_cdf(kendall_ppf({at})) is {found}. Mend kendall_ppf, or delete it."
-    p = p[p < 0.999][1:4]
+    p = p[(p < 0.999) & (p > model.kendall_cdf(0) + 1e-6)][1:4]
     agree(model.kendall_cdf(model.kendall_ppf(p)), p, 1e-6, p, message)
 
 
@@ -241,7 +258,8 @@ def _recovery(model: Copula) -> None:
     values = np.ascontiguousarray(model.rvs(1000, rng=4).T)
     fitted = fit_values(values, model, "mpl").model
     u, ranked = _points(model), pseudo_observations(values).T
-    gain = fitted.logpdf(ranked).sum() - model.logpdf(ranked).sum()
+    singular = model._is_singular() or fitted._is_singular()  # and so not fitted by likelihood
+    gain = 0 if singular else fitted.logpdf(ranked).sum() - model.logpdf(ranked).sum()
     if gain < -0.01 or np.abs(fitted.cdf(u) - model.cdf(u)).max() > 0.03:
         raise Flaw(
             f"The fit to 1,000 of its own draws is {fitted.params}. Make parameter(search=...) "

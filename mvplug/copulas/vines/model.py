@@ -94,6 +94,11 @@ class Vine(Composite):
                     f"The edge {key} needs a copula of two variables, such as mvplug.copula(...) "
                     f"gives, not {pair!r}."
                 )
+            if pair._is_singular():
+                raise InputError(
+                    f"The {pair._label} copula of the edge {key} puts mass on a curve, and a vine "
+                    "needs every edge to have a density. Choose another family for it."
+                )
 
     @classmethod
     def check_dim(cls, dim: int) -> None:
@@ -248,6 +253,9 @@ class Vine(Composite):
             total[rows] = self._sum_over_edges(flat[:, rows])
         return total.reshape(point.shape)
 
+    def _may_be_singular(self) -> bool:
+        return False
+
     def _sum_over_edges(self, point: Probability) -> Array:
         laws, total = Conditionals.at(self.structure, self.pairs, point), np.zeros(point.shape)
         for edge, pair in zip(self.structure, self.pairs, strict=True):
@@ -371,6 +379,9 @@ class _VinePair(Copula):
 
     whole: Vine
     variables: tuple[int, int]
+
+    def _may_be_singular(self) -> bool:
+        return False
 
     def _among_all(self, point: Probability) -> Probability:
         free = Probability(np.ones(()), np.zeros(()))

@@ -113,7 +113,8 @@ def _choose(
             rival = best[rows[k]]
             if rival is None or scores[k] < rival.score - 1e-8:
                 pair = reflect(stack.stack_members(k), int(masks[k]))
-                best[rows[k]] = _Choice(float(scores[k]), pair, bool(at_bound[k]))
+                if not pair._is_singular():
+                    best[rows[k]] = _Choice(float(scores[k]), pair, bool(at_bound[k]))
     if None in best or (reason and not any_fitted):
         raise FitError(f"No family could be fitted to an edge of the vine. {reason}".strip())
     return [choice for choice in best if choice is not None]
