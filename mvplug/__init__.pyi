@@ -13,6 +13,8 @@ from .changing.life import DesignLife as DesignLife
 from .copulas.archimedean import Archimedean as Archimedean
 from .copulas.base import Copula as Copula
 from .copulas.compiled import Kernels as Kernels
+from .copulas.combined import khoudraji as khoudraji
+from .copulas.combined import mixture as mixture
 from .copulas.composite import Composite as Composite
 from .copulas.extreme_value import ExtremeValue as ExtremeValue
 from .copulas.fitting import fit_copula as fit_copula
@@ -21,6 +23,7 @@ from .copulas.gof import empirical_kendall as empirical_kendall
 from .copulas.gof import independence_test as independence_test
 from .copulas.named import copula as copula
 from .copulas.product import product as product
+from .copulas.vines.model import vine as vine
 from .copulas.selection import select_copula as select_copula
 from .events.extraction import extract_events as extract_events
 from .families.parameters import parameter as parameter

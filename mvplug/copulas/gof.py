@@ -89,7 +89,7 @@ def bootstrap_test(fit: CopulaFit, nsim: int, rng: Rng, workers: int) -> CopulaT
     observed = float(_distance(fit.model, top[:, None])[0])
     task = partial(_replicates, fit.model, fit._estimator, np.sort(mid), np.sort(top), observed)
     size, label = (
-        max(1, _VALUES_A_CHUNK // values[0].size // (len(values) - 1) ** 2),
+        max(1, _VALUES_A_CHUNK // values[0].size // (len(values) - 1)),
         f"Testing {fit.model._label}",
     )
     counts = sum(run_chunks(task, nsim, size, rng=rng, workers=workers, label=label))

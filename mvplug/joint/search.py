@@ -11,6 +11,7 @@ from mvplug._base.errors import InputError
 from mvplug.copulas.levels import point_at
 from mvplug.joint.kinds import quadrant
 from mvplug.joint.rays import STRETCH, Rays, position
+from mvplug.joint.surface_peaks import climb
 from mvplug.numerics.newton import finite_or_lowest, maximise, maximise_from_grid
 from mvplug.numerics.probability import Probability
 from mvplug.registry.catalogue import BUILT_IN
@@ -191,8 +192,28 @@ def _explore_surface(
         part, found = place(which, z)
         return _scores(part, weight, found)[:, 0] / size[which]
 
-    z, best, _ = maximise(score, (logs[:-1] - logs[-1]).T, -LOG_RATIO, LOG_RATIO, xtol=effort.xtol)
-    refined = place(np.arange(len(z)), z)[1].reshape(dim, count, starts)
+    z, best = (logs[:-1] - logs[-1]).T, np.empty(len(rows))
+    slow, refined = np.arange(len(rows)), np.empty((dim, len(rows), 1))
+    if not floors.any() and np.isinf(caps).all():
+
+        def relative(part: Rays, depths: Array) -> Array:
+            found = _scores(part, weight, depths)
+            return found if weight.logarithmic else np.log(found)
+
+        tops, on_peak = climb(rays.take(rows), relative, logs, LOG_RATIO - 1, effort.xtol)
+        refined[:, on_peak, 0] = np.exp(tops[:, on_peak])
+        quick, slow = np.flatnonzero(on_peak), np.flatnonzero(~on_peak)
+        if quick.size:
+            part = rays.take(rows[quick])
+            if starts > 1:  # the estimate's own event lies on its layer to every digit
+                refined[:, quick] = part.toward(tops[:, quick, None])
+            best[quick] = _scores(part, weight, refined[:, quick])[:, 0] / size[quick]
+    if slow.size:
+        z[slow], best[slow], _ = maximise(
+            lambda which, z: score(slow[which], z), z[slow], -LOG_RATIO, LOG_RATIO, xtol=effort.xtol
+        )
+        refined[:, slow] = place(slow, z[slow])[1]
+    refined = refined.reshape(dim, count, starts)
     depths = np.concatenate([depths, refined], axis=-1)
     scores = np.concatenate([scores, (best * size).reshape(count, starts)], axis=-1)
     if starts > 1:  # a weight that levels off towards an end stalls the climb short of it

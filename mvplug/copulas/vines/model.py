@@ -404,4 +404,6 @@ class _VinePair(Copula):
 
 
 def _even_sample(model: Vine) -> Array:
-    return model._sample(simulation.sobol_net(model.dim, 2**14, 0))
+    """From multiples of the roots of primes, which spare a site the import of scipy.stats."""
+    steps = np.r_[2.0**-15, np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31])][: model.dim, None]
+    return model._sample(steps * (np.arange(2**15) + 0.5) % 1)

@@ -49,7 +49,7 @@ def _lobatto(count: int, power: int) -> tuple[_Rule, Array]:
     return _Rule((nodes + 1) / 2, weights, power), to_coefficients[-2:].T / 4
 
 
-_ROUGH = _gauss(7, 2)
+_ROUGH = _gauss(6, 2)
 _PRECISE, _LAST_COEFFICIENTS = _lobatto(20, 6)
 
 
@@ -154,12 +154,18 @@ class Triple:
         cuts = np.zeros((4, len(members)))
         for k in (0, 1):
             if not is_independence(self.outer[k]):
-                probe = Probability(np.full(self.outer[k].stack_shape or (1, 1), 0.1))
-                rises = self._tail(k, Probability(np.array(0.5)), probe, False)[:, 0] >= 0.5
+                rises = _rises(self.outer[k], self.middle_places[k])
                 cuts[k] = np.where(rises[members % len(rises)], logits[k], -logits[k])
         # So far beyond every step, the middle variable has too little probability left to count.
         cuts[3] = np.minimum(logits[2], 45 + np.abs(cuts).max(axis=0))
         return np.sort(np.minimum(cuts, cuts[3]), axis=0)
+
+
+def _rises(pair: Copula, middle: int) -> Array:
+    """For each member: does the outer variable tend to be low where the middle one is?"""
+    point = np.full((2, pair.stack_size or 1, 1), 0.5)
+    point[middle] = 0.1
+    return pair._conditional(Probability(point), middle)[:, 0] >= 0.5
 
 
 _Values = Callable[[_Panels, _Rule], tuple[Array, Array]]
