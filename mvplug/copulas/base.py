@@ -208,6 +208,9 @@ class _Pair(Copula):
         full = np.stack([columns.get(i, ones) for i in range(self.whole.dim)], axis=-1)
         return self.whole.cdf(full)
 
+    def _may_be_singular(self) -> bool:
+        return self.whole._may_be_singular()
+
 
 def reflect(copula: Copula, mask: int) -> Copula:
     """The copula with the variables in this bit mask reversed."""

@@ -60,6 +60,8 @@ def repair_cancellation(
     value = np.array(value)
     sides = point.oriented(above).u
     lost = (value < _CANCELLED * scale) & (sides.min(axis=0) > 0)
+    if not lost.any() or copula._is_singular():  # whose conditional laws jump
+        return np.maximum(value, 0)
     for given in (0, 1):
         chosen = lost & ((sides[1] < sides[0]) == bool(given))
         if chosen.any():

@@ -156,7 +156,8 @@ def standard(
 ) -> SimulatedKendall | TabulatedKendall:
     """The function behind `kendall_cdf`. A simulation is seeded, so every call gives the same."""
     levels, nodes = _TABLES[rough]
-    places = np.linspace(*np.arcsinh(_TABLED_LOGITS / _SPREAD), levels)
+    first, last = np.arcsinh(_TABLED_LOGITS / _SPREAD)
+    places = np.linspace(first, last, levels)
     found = copula._kendall_logits(above, _SPREAD * np.sinh(places), nodes)
     if found is None:
         return simulate(copula, above, DEFAULT_SIZE // (16 if rough else 1), rng=0)

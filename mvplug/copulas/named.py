@@ -8,6 +8,7 @@ import numpy as np
 from mvplug._base.errors import InputError
 from mvplug.copulas.base import Copula, Reflected
 from mvplug.copulas.combined import Khoudraji, Mixture, khoudraji, mixture
+from mvplug.copulas.dry_years import DryYears
 from mvplug.copulas.product import Product, product
 from mvplug.copulas.vines.model import Vine, vine
 from mvplug.families.base import fields_as_json, fields_from_json
@@ -68,6 +69,8 @@ def to_record(model: Copula) -> dict[str, Any]:
     """The copula as JSON-ready data."""
     if isinstance(model, Reflected):
         return {**to_record(model.base), "reflect": list(model.reflected)}
+    if isinstance(model, DryYears):
+        return {"family": "dry years", "dry": model.dry, "wet": to_record(model.base)}
     record = {"family": model.name, "dim": int(model.dim), "params": model.params}
     if isinstance(model, Product):
         return {**record, "blocks": [to_record(block) for block in model.blocks]}
@@ -94,7 +97,11 @@ def to_record(model: Copula) -> dict[str, Any]:
 
 def from_record(record: dict[str, Any]) -> Copula:
     """The inverse of `to_record`."""
-    if "blocks" in record:
+    model: Copula
+    if "wet" in record:
+        wet = from_record(record["wet"])
+        model = DryYears(wet, record["dry"], dim=wet.dim)
+    elif "blocks" in record:
         model = product(*map(from_record, record["blocks"]))
     elif "edges" in record:
         model = vine({tuple(edge["edge"]): from_record(edge) for edge in record["edges"]})

@@ -14,9 +14,7 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.errors import MvplugError, collect_warnings, tolerating_nan
 from mvplug.copulas.levels import point_at, trace
-from mvplug.families.formulas import providers
 from mvplug.numerics.probability import Probability, Quadrant, subsets
-from mvplug.registry.catalogue import BUILT_IN
 
 if TYPE_CHECKING:
     from mvplug.copulas.protocol import CopulaProtocol
@@ -37,8 +35,8 @@ def is_singular(model: "CopulaProtocol") -> bool:
 
 def may_be_singular(template: "CopulaProtocol") -> bool:
     """Is the family singular somewhere in the range that a fit searches?"""
-    if template.dim < 2 or providers.get(type(template)) == BUILT_IN:
-        return False
+    if template.dim < 2 or type(template).__module__.startswith("mvplug."):
+        return False  # mvplug's own families are known; those that hold others ask them
     form = template.stack_members(0)
     return _recall(_is_singular_somewhere, form.at_search_scale(np.mean(form.search_box(), axis=0)))
 

@@ -122,6 +122,8 @@ def chance_of(copula: CopulaProtocol, point: Probability, kind: Kind) -> Array:
     above = kind.above(copula.dim)
     value = quadrant(copula, point, above).map(np.array)
     inside = np.minimum(value.u, value.ubar) > 0
+    if kind.ranks_layers and not kind.survival and copula.stack_size is None:
+        value.ubar[value.u == 0] -= kendall.at_zero(copula, above)  # those are no more severe
     if kind.ranks_layers and inside.any():
         found = _kendall_of_each(copula._at_each(inside), value.pick(inside), above)
         chance = (found.u if kind.survival else found.ubar)[:, 0]

@@ -91,6 +91,8 @@ def test_the_kendall_function_at_zero(family):
     assert model.kendall_cdf(t) == pytest.approx(t + (1 - t) / 2.5, rel=5e-3)
     assert model.kendall_ppf([0.2, 0.39]).tolist() == [0, 0]
     assert model.kendall_ppf(0.7) == pytest.approx(0.5, rel=1e-3)
+    law = mv.Joint(model, [mv.margin("normal", loc=0, scale=1)] * 2)
+    assert law.return_period([-2, -2], kind="kendall") == pytest.approx(1 / 0.6, rel=5e-3)
     assert mv.copula("clayton", theta=-0.4).kendall_cdf(0) == 0
 
 

@@ -253,9 +253,6 @@ class Vine(Composite):
             total[rows] = self._sum_over_edges(flat[:, rows])
         return total.reshape(point.shape)
 
-    def _may_be_singular(self) -> bool:
-        return False
-
     def _sum_over_edges(self, point: Probability) -> Array:
         laws, total = Conditionals.at(self.structure, self.pairs, point), np.zeros(point.shape)
         for edge, pair in zip(self.structure, self.pairs, strict=True):
@@ -379,9 +376,6 @@ class _VinePair(Copula):
 
     whole: Vine
     variables: tuple[int, int]
-
-    def _may_be_singular(self) -> bool:
-        return False
 
     def _among_all(self, point: Probability) -> Probability:
         free = Probability(np.ones(()), np.zeros(()))
