@@ -7,7 +7,7 @@ from itertools import pairwise
 
 _FEWEST = 3  # two messages are easier to read than their summary
 _ALIKE = 0.8  # the share of their words that two messages of one kind have in common
-_LONGEST = 900  # characters for the cases; beyond this each varying part is listed once
+_LONGEST = 1500  # characters for the cases; beyond this each varying part is listed once
 _MOST_NAMES = 50
 _VALUE = re.compile(r"\d|^'.*'\W*$")
 

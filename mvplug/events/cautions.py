@@ -12,10 +12,11 @@ from mvplug.events.axis import Axis
 from mvplug.events.event_options import Rule
 from mvplug.events.seasons import Season
 from mvplug.events.spans import Span
+from mvplug.reading.calendars import DAY
 from mvplug.reading.file_options import option
 
-_LARGE = 0.9  # the quantile of the events kept, beyond which one that is left out is named
-_LARGE_IF_CUT = 0.75  # what is seen of a cut run is only a part of it
+_LARGE = 0.9  # the quantile of the yearly events kept, beyond which one left out is named
+_OFTEN = {True: 0.1, False: 0.5}  # the same for runs, as events a year; a cut one is seen in part
 _MOST_NAMED = 6
 _NEAR = 30  # days from the start of the year
 _SAME_EVENT = 60  # days between two years' extremes that may be one event
@@ -33,11 +34,12 @@ def size_of(axis: Axis, run: Span, rule: Rule) -> str:
 
 
 def warn_of_lost_runs(
-    axis: Axis, rule: Rule, kept: Sequence[Span], lost: Sequence[tuple[Span, bool]]
+    axis: Axis, rule: Rule, kept: Sequence[Span], lost: Sequence[tuple[Span, bool]], years: float
 ) -> None:
     """Name the large runs that were cut, or are whole but lie in a year that was left out."""
     sizes = np.array([(run.peak, run.volume, run.stop - run.start) for run in kept])
-    large = {True: np.quantile(sizes, _LARGE, 0), False: np.quantile(sizes, _LARGE_IF_CUT, 0)}
+    ranked = -np.sort(-sizes, axis=0)
+    large = {k: ranked[min(int(rate * years), len(kept) // 2)] for k, rate in _OFTEN.items()}
     # Any drought can come close to the largest shortfall, which the threshold bounds.
     named = [
         (run.volume, "at least " * (not whole) + size_of(axis, run, rule))
@@ -100,14 +102,23 @@ def warn_of_straddling(axis: Axis, rule: Rule, kept: Sequence[Span]) -> None:
     twice = sum(_one_event(axis, rule, *pair) for pair in pairwise(kept))
     chance = (2 * _NEAR + 1) / 365  # of an event that has no season
     crowded = close > count * chance + 2.5 * math.sqrt(count * chance * (1 - chance))
-    best = min(range(1, 13), key=lambda month: (near(month, 1, _NEAR), near(month, 1, 3 * _NEAR)))
-    if (crowded or twice > 0.04 * count) and 2 * near(best, 1, _NEAR) < close:
+    if not (crowded or twice > 0.04 * count):
+        return
+    # Of the months that are far from the extremes, the driest; or for minima the wettest.
+    daily = axis.values[:: axis.per_day]
+    stamps = axis.calendar.to_real(axis.origin + DAY * np.arange(len(daily))).astype(
+        "datetime64[s]"
+    )
+    months = stamps.astype("datetime64[M]").astype(int) % 12
+    flow = np.bincount(months, np.nan_to_num(daily), 12) * (-1 if rule.kind == "minimum" else 1)
+    best = min(range(1, 13), key=lambda m: (near(m, 1, _NEAR) // (0.05 * count), flow[m - 1]))
+    if 2 * near(best, 1, _NEAR) < close:
         what, extremes = ("low-flow", "minima") if rule.kind == "minimum" else ("flood", "peaks")
         warn(
             f"Gauge {axis.site}: the {what} season straddles the start of the year, "
             f"{str(season)[:5]}. Of {count} {extremes}, {close} lie within {_NEAR} days of it"
-            + f", and in {twice} pair{'s' * (twice > 1)} of years they are one event" * bool(twice)
-            + f". Give {option('season')} as {Season.year_from(best)}."
+            f", and the events that count in two years number {twice}. "
+            f"Give {option('season')} as {Season.year_from(best)}."
         )
 
 

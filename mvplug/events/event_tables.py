@@ -186,6 +186,8 @@ def _check_is_no_series(table: pd.DataFrame, variables: Sequence[str], source: s
     years, values = _years(table), table.get(variables[0], table.iloc[:, 0]).dropna().to_numpy()
     if years is not None:
         daily = np.unique(np.floor(years), return_counts=True)[1].max() >= _DAILY_ROWS
+    elif len(variables) > 1 and role(variables[0]) not in QUANTITIES:
+        daily = False  # pairs such as waves and surges, whose rate the analysis questions
     else:
         ranked = abs(np.sign(np.diff(values)).mean()) > 0.9 * (np.diff(values) != 0).mean()
         daily = np.ptp(values) > 0 and not ranked and serial_correlation(values)[0] > _PERSISTENT

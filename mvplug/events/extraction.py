@@ -158,7 +158,7 @@ def events_of(rule: Rule, records: Sequence[Record]) -> tuple[Events, list[Axis]
             f"come every {interarrival:.3g} years."
         )
     if rule.kind == "threshold":
-        cautions.warn_of_lost_runs(axis, rule, kept, lost)
+        cautions.warn_of_lost_runs(axis, rule, kept, lost, observed)
     else:
         _warn_of_years(axis, rule, kept, {item.year for item in excluded})
     table = _frame(rows, records, interarrival, rule.has_level or bool(dry))

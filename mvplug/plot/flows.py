@@ -12,11 +12,13 @@ from mvplug._base.text import labels
 from mvplug.analysis.site.result import SiteAnalysis
 from mvplug.events.gauge_events import Events
 from mvplug.plot import style
+from mvplug.reading.steps import steps_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHADED_YEARS = 8  # over a longer span an event is too narrow to shade
+_YEAR = 365.2425 * 86400
 
 
 def hydrograph(
@@ -48,7 +50,11 @@ def hydrograph(
         raise InputError(f"{site} has no flows from {start} to {end}. Choose other dates.")
     days, values = _with_gaps(record["date"].to_numpy(), record["flow"].to_numpy())
     ax, long = style.axes(ax), days[-1] - days[0] > np.timedelta64(366 * _SHADED_YEARS, "D")
-    ax.plot(days, values, color=style.BLUE, lw=0.5 if long else 1.1, rasterized=bool(long))
+    # Matplotlib's dates end with the years 1 and 9999, margins and ticks included.
+    years = 1970 + days.astype("datetime64[s]").astype(float) / _YEAR
+    synthetic = years[0] < 1000 or years[-1] > 9000
+    x = years if synthetic else days
+    ax.plot(x, values, color=style.BLUE, lw=0.5 if long else 1.1, rasterized=bool(long))
     if events is not None:
         table = events.to_frame() if isinstance(events, Events) else events
         if "date" not in getattr(table, "columns", ()):
@@ -59,14 +65,16 @@ def hydrograph(
             table = table[["paired_date"]].rename(columns={"paired_date": "date"})
         elif "peak" in table and "site" in table:  # they are another gauge's
             table = table[:0]
-        _mark(ax, _between(table, days[0], days[-1]), days, values, shade=not long)
-    locator = dates.AutoDateLocator(maxticks=10)
-    formatter = dates.ConciseDateFormatter(locator)
-    formatter.offset_formats[2] = "%Y"  # the default, 1997-Jul, reads as if all were in July
-    ax.xaxis.set(major_locator=locator, major_formatter=formatter)
+        inside = (table["date"].to_numpy() >= days[0]) & (table["date"].to_numpy() <= days[-1])
+        _mark(ax, table[inside], days, x, values, shade=not long)
+    if not synthetic:
+        locator = dates.AutoDateLocator(maxticks=10)
+        formatter = dates.ConciseDateFormatter(locator)
+        formatter.offset_formats[2] = "%Y"  # the default, 1997-Jul, reads as if all were in July
+        ax.xaxis.set(major_locator=locator, major_formatter=formatter)
     ax.margins(x=0.01, y=0.08)
     ax.set_ylim(bottom=np.nanmin([0, *values]))
-    names = ["Date", *labels(["Flow"], {"Flow": flows.attrs.get("unit")})]
+    names = ["Year" if synthetic else "Date", *labels(["Flow"], {"Flow": flows.attrs.get("unit")})]
     above: dict[str, Any] = {
         "loc": "lower right",
         "bbox_to_anchor": (1, 1),
@@ -77,29 +85,42 @@ def hydrograph(
 
 
 def _between(table: Any, start: Any, end: Any) -> Any:
+    try:
+        first, last = (None if day is None else _time(day) for day in (start, end))
+    except ValueError:
+        raise InputError(f"Write start and end as 1996-07-20, not {start!r} and {end!r}.") from None
+    dates = table["date"].to_numpy()
+    first, last = dates.min() if first is None else first, dates.max() if last is None else last
+    return table[(dates >= first) & (dates <= last)]
+
+
+def _time(day: Any) -> np.datetime64:
     import pandas as pd
 
     try:
-        first, last = (None if day is None else pd.Timestamp(str(day)) for day in (start, end))
+        return np.datetime64(str(day), "s")
     except ValueError:
-        raise InputError(f"Write start and end as 1996-07-20, not {start!r} and {end!r}.") from None
-    return table[table["date"].between(first or table["date"].min(), last or table["date"].max())]
+        return pd.Timestamp(str(day)).to_datetime64()
 
 
 def _with_gaps(days: Any, values: Any) -> tuple[Any, Any]:
     """A NaN after each absent stretch's last value, so that no line bridges it."""
-    steps = np.diff(days)
-    gaps = np.flatnonzero(steps > 1.5 * np.median(steps)) if len(steps) else np.array([], int)
+    seconds = days.astype("datetime64[s]").view(np.int64)
+    gaps = np.flatnonzero(np.diff(seconds) > 1.5 * steps_of(np.unique(seconds))[-1])
     return np.insert(days, gaps + 1, days[gaps]), np.insert(values, gaps + 1, np.nan)
 
 
-def _mark(ax: Axes, events: Any, days: Any, values: Any, *, shade: bool) -> None:
+def _mark(ax: Axes, events: Any, days: Any, x: Any, values: Any, *, shade: bool) -> None:
     if events.empty:
         return
-    rows = np.searchsorted(days, events["date"].to_numpy())
-    ax.plot(days[rows], values[rows], "v", color=style.VERMILION, ms=5.5, mew=0, label="Event")
+    rows = np.searchsorted(days, events["date"].to_numpy(), side="right") - 1
+    # A daily reading may be stamped later than the midnight that dates its event.
+    later = np.minimum(rows + 1, len(days) - 1)
+    day = events["date"].to_numpy().astype("datetime64[D]")
+    rows = np.where((days[rows] < day) & (days[later].astype("datetime64[D]") == day), later, rows)
+    ax.plot(x[rows], values[rows], "v", color=style.VERMILION, ms=5.5, mew=0, label="Event")
     if shade and "start" in events:
         for first, last in zip(events["start"].to_numpy(), events["end"].to_numpy(), strict=True):
             inside = (days >= first) & (days <= last)
             look: dict[str, Any] = style.BAND | {"color": "#F3CDB3"}
-            ax.fill_between(days[inside], values[inside], label="Its days", **look)
+            ax.fill_between(x[inside], values[inside], label="Its days", **look)

@@ -43,7 +43,8 @@ _SUBJECTS = {
     r"|(water_|river_|peak_)?(level|height|elevation)(_(m|cm|ft))?|wl|h|水位",
     "other": r"(.*_)?(rain\w*|precip\w*|prcp|pluie|niederschlag|temp\w*|tm(in|ax|ean)|tavg|evap\w*"
     r"|pet|snow\w*|swe|storage|surge|waves?|tide|wind\w*|level|velocity|depth|turbidity|sediment"
-    r"|conductivity|salinity|humidity|pressure|groundwater|spe?i\d*|pdsi|anomaly)(_.*)?",
+    r"|conductivity|salinity|humidity|pressure|groundwater|spe?i\d*|pdsi|anomaly)(_.*)?"
+    r"|.+_(m|cm|mm|ft|in|masl|degc)",
 }
 _STATISTICS = {
     "max": r"max|maxi|maxim(um|a|al)|highest|peak|amax|qmax|hq",
