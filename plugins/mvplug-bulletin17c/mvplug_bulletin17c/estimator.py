@@ -1,12 +1,14 @@
 """The estimator `ema`: from a sample of mvplug to the parameters of a log-Pearson III law."""
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 import mvplug as mv
-from mvplug_bulletin17c.fitting import Settings, fit
+from mvplug_bulletin17c.fitting import Fits, Settings, fit
 from mvplug_bulletin17c.pearson import Array
 from mvplug_bulletin17c.record import Records, Screening, Years, censor_low_outliers, summarise
 from mvplug_bulletin17c.summary import Summary
@@ -15,11 +17,11 @@ from mvplug_bulletin17c.summary import Summary
 def expected_moments_fit(
     sample: mv.Sample,
     family: type[mv.Margin],
-    regional_skew: float | None = None,
-    skew_mse: float | None = None,
+    regional_skew: float | Mapping[str, float] | None = None,
+    skew_mse: float | Mapping[str, float] | None = None,
     weighting: str = "HWN",
     skew: str | None = None,
-    low_outliers: str | float = "mgbt",
+    low_outliers: str | float | Mapping[str, str | float] = "mgbt",
     level: float | None = None,
 ) -> dict[str, Array]:
     """Fit the log-Pearson III law as Bulletin 17C does, by the expected moments algorithm.
@@ -34,7 +36,8 @@ def expected_moments_fit(
     family : class
         That of "log-pearson3".
     regional_skew, skew_mse : float, optional
-        The regional skew of log10 flow, and its mean square error.
+        The regional skew of log10 flow, and its mean square error. These and `low_outliers` may be
+        dicts by variable; a variable that is not named gets the default.
     weighting : {"HWN", "ERL", "INV"}
         How the two skews are weighted: as in PeakFQ 7.5.1, HEC-SSP 2.3, or PeakFQ up to 7.4.1.
     skew : {"station", "weighted", "regional"}, optional
@@ -57,17 +60,24 @@ def expected_moments_fit(
     0.22
     """
     _check(sample, family, level)
-    settings = Settings.from_options(regional_skew, skew_mse, weighting, skew, low_outliers)
-    batch, screened = list(_years(sample)), {}
-    for row, years in enumerate(batch):
-        try:
-            screened[row] = _screened(years, settings)
-        except mv.FitError:
-            if len(batch) == 1:
-                raise
-    moments = np.full((len(batch), 3), np.nan)
-    if screened:
-        moments[list(screened)] = fit(list(screened.values()), settings).moments
+    settings = _settings(
+        sample,
+        regional_skew=regional_skew,
+        skew_mse=skew_mse,
+        weighting=weighting,
+        skew=skew,
+        low_outliers=low_outliers,
+    )
+    batch = list(_years(sample))
+    if len(batch) == 1:
+        moments = _fit_one(batch[0], settings)[0].moments.copy()
+    else:
+        moments, screened = np.full((len(batch), 3), np.nan), {}
+        for row, years in enumerate(batch):
+            with contextlib.suppress(mv.FitError):
+                screened[row] = _screened(years, settings)
+        if screened:
+            moments[list(screened)] = fit(list(screened.values()), settings).moments
     return dict(zip(("loc", "scale", "skew"), moments.T, strict=True))
 
 
@@ -75,10 +85,27 @@ def summarise_fit(
     sample: mv.Sample, family: type[mv.Margin], level: float | None = None, **options: Any
 ) -> Summary:
     """The facts and the limits of the fit that `expected_moments_fit` makes of one sample."""
-    settings = Settings.from_options(**options)
     (years,) = _years(sample)
-    record, screening = _screened(years, settings)
-    return Summary(fit([(record, screening)], settings), screening, level)
+    return Summary(*_fit_one(years, _settings(sample, **options)), level)
+
+
+def _settings(sample: mv.Sample, **options: Any) -> Settings:
+    """The options for the sample's variable. A mapping applies to the variables in it."""
+    name = sample.names[0]
+    own = {key: x.get(name) if isinstance(x, Mapping) else x for key, x in options.items()}
+    return Settings.from_options(**{key: x for key, x in own.items() if x is not None})
+
+
+def _fit_one(years: Years, settings: Settings) -> tuple[Fits, Screening]:
+    """It is remembered, since a fit's summary is asked for just after its parameters."""
+    return _fit_of_bytes(np.array(years, dtype=float).tobytes(), settings)
+
+
+@lru_cache(maxsize=8)
+def _fit_of_bytes(content: bytes, settings: Settings) -> tuple[Fits, Screening]:
+    low, high, seen_from, seen_to, gauged = np.frombuffer(content).reshape(5, -1)
+    record, screening = _screened(Years(low, high, seen_from, seen_to, gauged > 0), settings)
+    return fit([(record, screening)], settings), screening
 
 
 def _check(sample: mv.Sample, family: type[mv.Margin], level: float | None) -> None:

@@ -31,18 +31,21 @@ def station_mse(perception: Groups, sd: Array, skew: Array, by_formula: NDArray[
     if by_formula.all():
         return plain
     length = np.minimum(years, _LONGEST_FOR_FORMULA)
-    far = np.full((*skew.shape, 1), np.inf)
-    uncensored = Groups(-far, far, length[..., None])
-    ratio = _skew_variance(perception, sd, skew) / _skew_variance(uncensored, sd, skew)
-    return np.where(by_formula, plain, ratio * formula_mse(length, skew))
+    # One call serves the record and, along a new first axis, an uncensored one of that length.
+    uncensored = (-np.inf, np.inf, perception.years * (length / years)[..., None])
+    shape = (*skew.shape, perception.years.shape[-1])
+    pairs = zip(perception, uncensored, strict=True)
+    both = Groups(*(np.array([np.broadcast_to(x, shape) for x in pair]) for pair in pairs))
+    own, usual = _skew_variance(both, np.array([sd, sd]), np.array([skew, skew]))
+    return np.where(by_formula, plain, own / usual * formula_mse(length, skew))
 
 
 def _skew_variance(perception: Groups, sd: Array, skew: Array) -> Array:
     small = np.abs(skew) <= SMALL_SKEW
-    upper = covariance(perception, sd, np.where(small, SMALL_SKEW, skew))[..., 2, 2]
     if not small.any():
-        return upper
-    lower = covariance(perception, sd, np.where(small, -SMALL_SKEW, skew))[..., 2, 2]
+        return covariance(perception, sd, skew)[..., 2, 2]
+    sides = np.array([np.where(small, side * SMALL_SKEW, skew) for side in (-1, 1)])
+    lower, upper = covariance(perception, np.array([sd, sd]), sides)[..., 2, 2]
     # This continues the line beyond the upper value, where one would expect it to run between the
     # two. It is what PeakFQ does, and its weighted skews are not reproduced otherwise.
     return upper + (upper - lower) * (SMALL_SKEW - skew) / (2 * SMALL_SKEW)

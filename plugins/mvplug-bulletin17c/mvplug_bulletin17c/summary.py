@@ -16,6 +16,7 @@ from mvplug_bulletin17c.pearson import Array, frequency_factor
 from mvplug_bulletin17c.record import Screening
 from mvplug_bulletin17c.skew import station_mse
 
+_FEW_EXACT = 15  # below this, limits can differ from PeakFQ's by half or more
 _TESTS = {
     "multiple": "multiple Grubbs-Beck",
     "single": "single Grubbs-Beck, as half the years are dry",
@@ -70,6 +71,8 @@ class Summary:
             facts["Weighting factor"] = float(fit.weight[0])
         if skew <= LEAST_SKEW + 1e-9:
             facts["Note"] = f"The skew is held at {LEAST_SKEW}, the least that EMA allows"
+        if fit.records.exact[0, 0] < _FEW_EXACT:
+            facts["Caution"] = "With so few exact floods the limits themselves are very uncertain"
         return facts
 
     def limits(self, exceedance: ArrayLike, level: float) -> tuple[Array, Array]:

@@ -167,3 +167,21 @@ def test_other_laws_and_samples_are_refused():
         fit(mv.Sample.from_table({"peak": flows}, interarrival=0.4))
     with pytest.raises(mv.FitError, match="log-pearson3"):
         fit([-3, *flows])
+
+
+def test_its_margins_serve_in_a_joint_law():
+    law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": LAW, "volume": LAW})
+    table = pd.DataFrame(law.rvs(40, rng=1), columns=law.names)
+    ema = mv.estimator("ema", regional_skew={"peak": -0.2}, skew_mse={"peak": 0.1})
+    found = mv.fit_joint(table, "auto", "gumbel", margin_method=ema)
+    peak, volume = (found.margins[name].fit.summary for name in law.names)
+    assert (peak.facts["Skew option"], volume.facts["Skew option"]) == ("weighted", "station")
+    replicates = found.bootstrap(nsim=400, rng=1)
+    own = replicates.quantile_interval(100)
+    assert_allclose([own.low[0], own.high[0]], peak.limits(0.01, 0.9))
+
+    floods = [replicates.stack.margins[name].isf(0.01)[:, 0] for name in law.names]
+    assert np.mean((own.low[0] < floods[0]) & (floods[0] < own.high[0])) == pytest.approx(0.9, 0.06)
+    assert stats.kendalltau(*floods).statistic > 0.15
+    design = replicates.design_interval(100, kind="or")
+    assert (design.low < design.estimate).all() and (design.estimate < design.high).all()

@@ -175,3 +175,14 @@ def test_bad_lines_are_named(study, line, words):
 def test_a_bad_data_file_is_named(study, data, words):
     with pytest.raises(mv.InputError, match=words):
         mv.read_table(study(data=data))
+
+
+def test_a_site_gets_the_table_with_no_option_given(study):
+    from mvplug.report.site import site_outline
+
+    lines = ["O ConfInterval 0.95", "PCPT_Thresh 1988 2000 2000 1E+20", "GenSkew 0", "SkewSE 0.5"]
+    site = mv.analyse_site(study(*lines), tests=False, rng=1)
+    table, summary = site.tables()["exceedance"], site.fit.margins["peak"].fit.summary
+    assert_allclose(table[["low", "high"]].T, summary.limits(table.exceedance, 0.95))
+    assert site.to_dict()["exceedance"]["peak"]["facts"]["Skew weighting"] == "HWN"
+    assert "Upper 95% limit" in repr(site_outline(site).answer)
