@@ -129,7 +129,7 @@ def _shape_of(space: Space, name: str) -> Coordinate:
 def _by_variable(
     space: Space, given: Any, option: str, *fields: str
 ) -> Iterator[tuple[str, list[float]]]:
-    """Numbers for the first variable, a mapping of them, or text as in "peak:0,0.1;volume:0,0.2"."""
+    """Numbers for the first variable, a mapping of them, or text: "peak:0,0.1;volume:0,0.2"."""
     names = space.start.names
     if given is None:
         return

@@ -138,7 +138,7 @@ def sample_density(
 ) -> Weighted:
     """Weighted points that count as `size` draws, or as many as a bounded effort gives.
 
-    `target` maps points (B, k) to their log densities. `steps` is a rough spread of each coordinate.
+    `target` maps points (B, k) to their log densities. `steps` are rough standard deviations.
     """
     mixture = _adapted(target, start, steps, rng)
     found = mixture.weighted(target, 3 * size, rng)

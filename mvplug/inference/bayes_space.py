@@ -10,8 +10,10 @@ from scipy import special
 from mvplug._base.arrays import Array
 from mvplug._base.errors import FitError, InputError
 from mvplug.copulas.estimators import parameter_labels
+from mvplug.inference.joint_ml import bounds_of
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
+from mvplug.margins.zeros import MassAtZero
 
 # Beyond these the density is infinite at an end of the law, so the likelihood has no bound.
 _SHAPE_LIMITS = {
@@ -147,21 +149,16 @@ class Space:
 
 
 def _margin_coordinates(part: str, margin: Margin) -> list[Coordinate]:
-    base = getattr(margin, "base", margin)  # of a margin with a mass at zero
-    bounds = margin.parameter_bounds() | base.parameter_bounds()
+    base, bounds = margin.base if isinstance(margin, MassAtZero) else margin, bounds_of(margin)
     if list(bounds) != list(margin.params) or len(bounds) != len(margin.to_vector()):
         raise InputError(
             f"The {margin.name} margin of {part!r} is not described by a few parameters, so it has "
             "no likelihood for a Bayesian fit. Choose a family such as 'gev'."
         )
     limits = {**_SHAPE_LIMITS.get(base.name, {}), **base.likelihood_limits}
-    return [
-        Coordinate(
-            part,
-            name,
-            place,
-            *limits.get(name, (own.low, own.high)),
-            is_scale=own.low == 0 and own.low_open and own.high == np.inf,
-        )
-        for place, (name, own) in enumerate(bounds.items())
-    ]
+    found = []
+    for place, (name, own) in enumerate(bounds.items()):
+        low, high = limits.get(name, (own.low, own.high))
+        is_scale = own.low == 0 and own.low_open and own.high == np.inf
+        found.append(Coordinate(part, name, place, low, high, is_scale))
+    return found
