@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mvplug.analysis.site.result import SiteAnalysis
-from mvplug.report import models, pictures
+from mvplug.report import accounts, models, pictures
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Bullets, Estimate, Heading, Outline, Section, Table, Text
 from mvplug.samples.direction import facing
@@ -17,6 +17,7 @@ def site_outline(analysis: SiteAnalysis) -> Outline:
     data = analysis.to_dict()
     answer = [
         Section("Design events", [*_design_events(data), *pictures.answer(analysis)], brief=True),
+        *accounts.sections(data),
         Section("The model", models.family_weights(data["family_weights"]), brief=True),
         Section("Under other acceptable models", _spread(data)),
     ]
@@ -67,7 +68,10 @@ def _design_events(data: Data) -> Iterator[Block]:
     alone = data["univariate_quantiles"] if len(names) > 1 else ()
     yield models.events_table(events, names, _labels(data), alone)
     yield from models.meanings(data["options"], alone=True)
-    yield models.uncertainty(data["uncertainty"], data["design_events"])
+    if "posterior" in data and data["uncertainty"]:
+        yield accounts.credible(data["uncertainty"])
+    else:
+        yield models.uncertainty(data["uncertainty"], data["design_events"])
 
 
 def _spread(data: Data) -> Iterator[Block]:

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 import attrs
 
+from mvplug.analysis.site import accounts
+
 
 class Result(Protocol):
     """What a supplement finds. Its JSON stands under the supplement's name."""
@@ -21,7 +23,10 @@ class Supplement(NamedTuple):
     analyse: Callable[[Any, Any], Result | None]
 
 
-SUPPLEMENTS: dict[str, Supplement] = {}
+SUPPLEMENTS: dict[str, Supplement] = {
+    "exceedance": Supplement(accounts.NoOptions, accounts.exceedance_tables),
+    "posterior": Supplement(accounts.NoOptions, accounts.posterior_summary),
+}
 
 
 def take_options(keywords: dict[str, Any]) -> Mapping[str, Any]:
