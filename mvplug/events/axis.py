@@ -48,7 +48,8 @@ class Axis:
         known = ~np.isnan(record.values)
         if not known.any():
             raise InputError(f"the record of {record.site} has no values at all")
-        times, values = record.times[known].view(np.int64), record.values[known]
+        rows = slice(None) if known.all() else known
+        times, values = record.times[rows].view(np.int64), record.values[rows]
         steps, calendar, note = steps_of(times), REAL, ""
         if steps[0] >= DAY and _stored_in_utc(times):
             before = show(times[0].astype("datetime64[s]"))
@@ -216,6 +217,8 @@ def _ends(times: Array, step: int) -> Array:
         following = np.append(times[1:], times[-1] + DAY)
         return np.minimum(following, (times // DAY + 1) * DAY)
     intervals = np.append(np.diff(times), 10 * DAY)
+    if (intervals[:-1] == step).all():
+        return times + step
     held = intervals.copy()
     long = np.flatnonzero(intervals > max(1.5 * step, _BRIDGED))
     padded = np.pad(intervals[:-1], (_NEIGHBOURS, _NEIGHBOURS + 1), constant_values=step)

@@ -71,7 +71,7 @@ def load_events(
     """The events in daily records, annual peaks or event tables, whichever `source` holds.
 
     A gauge that cannot be used is left out with a warning and listed in `failures`, unless none
-    is left. With `flows_only`, tables of events count as unusable.
+    is left. With `flows_only`, tables of events count as unusable, and no checksum is taken.
     """
     parts, failures = [], []
     for item in walk_gauges(source, columns, options, flows_only=flows_only):
@@ -111,7 +111,7 @@ def walk_gauges(
         checksums: dict[str, str] = {}
         for item in batch:
             try:
-                grids, checksums[item.name] = item.read(options.reading, checksum=True)
+                grids, checksums[item.name] = item.read(options.reading, checksum=not flows_only)
                 if item.sample is not None and not flows_only:
                     yield of_sample(item, wanted, options.rule, sampling, checksums[item.name])
                     continue

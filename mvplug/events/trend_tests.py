@@ -38,9 +38,14 @@ class Flag:
             "change point": f"a change after {self.year} (Pettitt",
             "serial correlation": f"serial correlation (lag-1 rank r = {self.statistic:.2f}",
         }[self.test]
+        covariate = {"trend": "year", "change point": f"from_{(self.year or 0) + 1}"}.get(self.test)
+        remedy = (
+            f" To set a changing law beside it, give mvplug site --covariate {self.variable}.loc="
+            f"{covariate} (covariates=), or for threshold events {self.variable}.scale."
+        )
         return (
             f"{self.site}: {self.variable} shows {finding}, p = {self.pvalue:.2g}), "
-            "and the analysis assumes none."
+            f"and the analysis assumes none.{remedy if covariate else ''}"
         )
 
 

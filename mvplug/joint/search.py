@@ -80,9 +80,9 @@ def explore(rays: Rays, weight: Weight, floors: Array, caps: Array, *, thorough:
     """Scan each member's set within its limits. Bootstraps, not being `thorough`, scan coarsely."""
     if rays.joint.dim == 1:
         depths = rays.depths[None, :, None]
-        return Visited(
-            depths, _scores(rays, weight, depths), np.zeros(depths.shape[1:], dtype=bool)
-        )
+        # The only point is the event, even where it has no density, as a flow of zero has none.
+        scores = np.maximum(_scores(rays, weight, depths), np.finfo(float).min)
+        return Visited(depths, scores, np.zeros(depths.shape[1:], dtype=bool))
     if rays.joint.dim == 2:
         return _explore_curve(
             rays, weight, floors, caps, _Effort(513, 8, 1e-7) if thorough else _Effort(29, 2, 1e-4)
