@@ -1,5 +1,6 @@
 """The layouts of real downloads, with made-up numbers: `files/expected.json` has the results."""
 
+import csv
 import json
 import re
 from pathlib import Path
@@ -47,6 +48,20 @@ def test_series(name):
     flows, said = told(mv.read_flows, FILES / name)
     check(EXPECTED[name], flows["date"], flows["flow"], flows.attrs["unit"], flows["site"])
     assert "left out" not in said.lower()
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in SERIES if "_iv" not in name and "_uv" not in name]
+)
+def test_the_command_takes_a_series_flood(name):
+    rule = ["--season", "01-01:01-31", "--days", "1", "--completeness", "0.5"]
+    result = CliRunner().invoke(main, ["events", str(FILES / name), *rule])
+    (event,) = csv.DictReader(result.stdout.splitlines())
+    assert (event["site"], event.get("peak_unit")) == (
+        EXPECTED[name]["site"],
+        EXPECTED[name]["unit"],
+    )
+    assert float(event["peak"]) == mv.read_flows(FILES / name)["flow"][:31].max()
 
 
 @pytest.mark.parametrize("name", PEAKS)
@@ -274,7 +289,7 @@ ZRXP = """## made up
 #LAYOUT(timestamp,value,status,remark);*;
 20000113000000 1.500 200 "a remark, with #1"\n20000114000000 -1 255\n\n2000011500 3.000 200
 """
-WISKI = """#Station Number,0042\n#Parameter Type Name,Water Course Level\n#Unit Symbol,m
+WISKI = """A title\n#Station Number,0042\n#Parameter Type Name,Water Course Level\n#Unit Symbol,m
 #Timestamp,Value,Quality Code\n2000-01-13T00:00:00.000+10:00,7,10
 2000-01-14T00:00:00.000+10:00,8,10\n2000-01-15T00:00:00.000+10:00,9,10
 #Station Number,0042\n#Parameter Type Name,Water Course Discharge\n#Unit Symbol,cumec

@@ -24,7 +24,7 @@ _READERS = (
     ("winfap-pt", "WINFAP peaks over a threshold", winfap.is_threshold, winfap.read_threshold),
     ("ehyd", "eHYD", austria.is_ehyd, austria.read_ehyd),
     ("zrxp", "ZRXP", wiski.is_zrxp, wiski.read_zrxp),
-    ("wiski-csv", "WISKI CSV (Water Data Online)", wiski.is_csv, wiski.read_csv),
+    ("wiski-csv", "WISKI CSV", wiski.is_csv, wiski.read_csv),
     ("cehq", "CEHQ", canada.is_cehq, canada.read_cehq),
     ("camels", "CAMELS", others.is_camels, others.read_camels),
     ("nrfa", "NRFA", uk.is_nrfa, uk.read_nrfa),

@@ -157,6 +157,8 @@ def read_csv(file: InputFile) -> list[Grid]:
         if not body.strip() or body.startswith("#"):
             continue
         if not (heading := _CSV_HEADER.search(header)):
+            if not blocks and not re.search(r"\d:\d\d", body):
+                continue  # a title that someone has added
             raise InputError(
                 f"{file.name}, line {line} has no heading #Timestamp above it. Download it again."
             )
