@@ -19,7 +19,7 @@ from mvplug.registry.hooks import KINDS, collect
 
 BUILT_IN = "mvplug"
 LOCAL = "local"
-_OWN_HOOKS = ("mvplug.builtin", "mvplug.reading.agencies.registered")
+_OWN_HOOKS = ("mvplug.builtin", "mvplug.reading.agencies.registered", "mvplug.inference.bayes")
 
 
 @attrs.frozen
