@@ -112,6 +112,92 @@ MV_LANES __m256i mv_first_lanes(size_t count) {
     return _mm256_cmpgt_epi64(_mm256_set1_epi64x((int64_t)count), _mm256_setr_epi64x(0, 1, 2, 3));
 }
 
+/* The same arithmetic on eight lanes, so both widths give the same bits. */
+#define MV_AVX512 static inline __attribute__((target(MV_AVX512_TARGET)))
+#define MV_WIDE_LANES MV_AVX512 __attribute__((always_inline))
+#define ALL8(value) _mm512_set1_pd(value)
+#define FMA8 _mm512_fmadd_pd
+#define WHERE8(a, relation, b, yes, no) _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a, b, relation), no, yes)
+
+MV_WIDE_LANES __m512d mv_reduced_expm1_wide(__m512d x, double lowest, __m512d *k) {
+    x = _mm512_min_pd(ALL8(710), _mm512_max_pd(ALL8(lowest), x));
+    *k = _mm512_roundscale_pd(x * ALL8(1.4426950408889634), _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
+    __m512d r = FMA8(*k, ALL8(-LN2_LOW), FMA8(*k, ALL8(-LN2_HIGH), x));
+    __m512d r2 = r * r, r4 = r2 * r2;
+    __m512d low = FMA8(FMA8(ALL8(1. / 120), r, ALL8(1. / 24)), r2, FMA8(ALL8(1. / 6), r, ALL8(.5)));
+    __m512d middle = FMA8(FMA8(ALL8(1. / 362880), r, ALL8(1. / 40320)), r2,
+                          FMA8(ALL8(1. / 5040), r, ALL8(1. / 720)));
+    __m512d high = FMA8(FMA8(ALL8(1. / 6227020800), r, ALL8(1. / 479001600)), r2,
+                        FMA8(ALL8(1. / 39916800), r, ALL8(1. / 3628800)));
+    return FMA8(FMA8(FMA8(high, r4, middle), r4, low), r2, r);
+}
+
+MV_WIDE_LANES __m512d mv_exp_wide(__m512d x) {
+    __m512d k, p = mv_reduced_expm1_wide(x, -746, &k);
+    return _mm512_scalef_pd(p + ALL8(1), k);
+}
+
+MV_WIDE_LANES __m512d mv_expm1_wide(__m512d x) {
+    __m512d k, p = mv_reduced_expm1_wide(x, -40, &k), half_scale = _mm512_scalef_pd(ALL8(.5), k);
+    return WHERE8(k, _CMP_EQ_OQ, ALL8(0), p, FMA8(half_scale, p, half_scale - ALL8(.5)) * ALL8(2));
+}
+
+MV_WIDE_LANES __m512d mv_log_wide(__m512d x) {
+    __m512d m = _mm512_getmant_pd(x, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_zero), e = _mm512_getexp_pd(x);
+    __mmask8 high = _mm512_cmp_pd_mask(m, ALL8(0x1.6a09e667f3bcdp0), _CMP_GE_OQ);
+    __m512d f = _mm512_mask_mul_pd(m, high, m, ALL8(.5)) - ALL8(1);
+    e = _mm512_mask_add_pd(e, high, e, ALL8(1));
+    __m512d s = f / (f + ALL8(2)), z = s * s, z2 = z * z, z4 = z2 * z2;
+    __m512d low = FMA8(FMA8(ALL8(2. / 9), z, ALL8(2. / 7)), z2, FMA8(ALL8(2. / 5), z, ALL8(2. / 3)));
+    __m512d middle = FMA8(FMA8(ALL8(2. / 17), z, ALL8(2. / 15)), z2, FMA8(ALL8(2. / 13), z, ALL8(2. / 11)));
+    __m512d series = FMA8(FMA8(FMA8(ALL8(2. / 21), z, ALL8(2. / 19)), z4, middle), z4, low);
+    __m512d y = FMA8(e, ALL8(LN2_HIGH), f + FMA8(s, FMA8(series, z, -f), e * ALL8(LN2_LOW)));
+    return WHERE8(x, _CMP_LT_OQ, ALL8(0), ALL8(NAN), y); /* e has carried 0, infinity and NaN */
+}
+
+MV_WIDE_LANES __m512d mv_log1p_wide(__m512d x) {
+    __m512d sum = x + ALL8(1), lost = (x - (sum - ALL8(1))) / sum;
+    return mv_log_wide(sum) + WHERE8(lost, _CMP_ORD_Q, lost, lost, ALL8(0));
+}
+
+/* Sixteen values are compared at once, and a mask counts them. */
+MV_AVX512 int mv_rank_singles_avx512(size_t n, const double *x, int32_t *less) {
+    float y[MV_SHORT + 32];
+    const __m512i one = _mm512_set1_epi32(1);
+    __m512i total = _mm512_setzero_si512();
+    for (size_t i = 0; i < n; i += 32) {
+        uint32_t used = n - i < 32 ? (1u << (n - i)) - 1 : ~0u;
+        for (size_t k = 0; k < 32; k += 16) {
+            __m256 front = _mm512_cvtpd_ps(_mm512_maskz_loadu_pd((__mmask8)(used >> k), x + i + k));
+            __m256 back = _mm512_cvtpd_ps(_mm512_maskz_loadu_pd((__mmask8)(used >> (k + 8)), x + i + k + 8));
+            _mm512_storeu_ps(y + i + k, _mm512_insertf32x8(_mm512_castps256_ps512(front), back, 1));
+        }
+    }
+    for (size_t i = 0; i < n; i += 32) {
+        uint32_t used = n - i < 32 ? (1u << (n - i)) - 1 : ~0u;
+        __m512 first = _mm512_loadu_ps(y + i), second = _mm512_loadu_ps(y + i + 16);
+        __m512i a = _mm512_setzero_si512(), b = a;
+        for (size_t j = 0; j < n; j++) {
+            __m512 other = _mm512_set1_ps(y[j]);
+            a = _mm512_mask_add_epi32(a, _mm512_cmp_ps_mask(other, first, _CMP_LT_OQ), a, one);
+            b = _mm512_mask_add_epi32(b, _mm512_cmp_ps_mask(other, second, _CMP_LT_OQ), b, one);
+        }
+        _mm512_storeu_si512(less + i, a), _mm512_storeu_si512(less + i + 16, b);
+        total = _mm512_mask_add_epi32(total, (__mmask16)used, total, a);
+        total = _mm512_mask_add_epi32(total, (__mmask16)(used >> 16), total, b);
+    }
+    return (size_t)_mm512_reduce_add_epi32(total) == n * (n - 1) / 2;
+}
+
+/* A few values are quicker on four lanes. */
+#define MV_WIDE_LOOP(name)                                                                         \
+    MV_AVX512 void mv_##name##_avx512(size_t n, const double *x, double *y) {                      \
+        size_t i = 0;                                                                              \
+        for (; i + 8 <= n; i += 8) _mm512_storeu_pd(y + i, mv_##name##_wide(_mm512_loadu_pd(x + i))); \
+        if (i < n) mv_##name##_avx2(n - i, x + i, y + i);                                          \
+    }
+#define MV_PREFER_WIDE(call) if (mv_vectorised == MV_WIDE && n >= 8) { call; return; }
+
 #define MV_VECTOR_LOOP(name)                                                                       \
     MV_AVX2 void mv_##name##_avx2(size_t n, const double *x, double *y) {                          \
         size_t i = 0;                                                                              \
@@ -208,12 +294,16 @@ MV_AVX2 size_t mv_pieces_avx2(size_t n, const double *u, const double *table, in
 }
 #else
 #define MV_VECTOR_LOOP(name)
+#define MV_WIDE_LOOP(name)
 #define MV_PREFER_VECTOR(call)
+#define MV_PREFER_WIDE(call)
 #endif
 
 #define MV_ARRAY_FUNCTION(name)                                                                    \
     MV_VECTOR_LOOP(name)                                                                           \
+    MV_WIDE_LOOP(name)                                                                             \
     static inline void mv_##name(size_t n, const double *x, double *y) {                           \
+        MV_PREFER_WIDE(mv_##name##_avx512(n, x, y))                                                \
         MV_PREFER_VECTOR(mv_##name##_avx2(n, x, y))                                                \
         for (size_t i = 0; i < n; i++) y[i] = name(x[i]);                                          \
     }
@@ -237,6 +327,7 @@ static inline void mv_count_less(size_t n, const double *x, int32_t *less) {
 /* The same, sooner, if it returns 1: then no values are tied. `less` has room for n + 31. */
 static inline int mv_rank_singles(size_t n, const double *x, int32_t *less) {
 #ifdef MV_HAS_AVX2
+    if (mv_vectorised == MV_WIDE && n <= MV_SHORT) return mv_rank_singles_avx512(n, x, less);
     if (mv_vectorised && n <= MV_SHORT) return mv_rank_singles_avx2(n, x, less);
 #endif
     return 0;
@@ -276,4 +367,7 @@ static inline size_t mv_pieces(size_t n, const double *u, const double *table, i
 #undef ALL
 #undef FMA
 #undef WHERE
+#undef ALL8
+#undef FMA8
+#undef WHERE8
 #endif

@@ -80,3 +80,25 @@ def test_the_portable_fallback_passes_the_same_tests():
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *targets]
     run = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout
+
+
+@pytest.mark.skipif(os.environ.get("MVPLUG_SIMD") == "0", reason="this is the portable run")
+def test_both_vector_widths_give_the_same_bits():
+    """On a processor without AVX-512 both runs take the same path."""
+    probe = """
+import hashlib, numpy as np
+from mvplug._core import elementary, moments
+rng = np.random.default_rng(1)
+odd = [0, -0.0, -1, 1, np.inf, -np.inf, np.nan, 5e-324, 1e-310, 2**0.5, 2**-0.5, 709.9, -745]
+x = np.r_[odd, rng.normal(size=9999) * 10 ** rng.uniform(-9, 3, 9999)]
+found = [getattr(elementary, name)(x) for name in ("exp", "expm1", "log", "log1p")]
+found += [moments.lcomoment_sums(rng.random((3, n, 2)), 4).ravel() for n in range(4, 260)]
+print(hashlib.sha256(np.nan_to_num(np.concatenate(found), nan=7).tobytes()).hexdigest())
+"""
+    narrow, widest = (
+        subprocess.check_output(
+            [sys.executable, "-c", probe], env=os.environ | {"MVPLUG_SIMD": name}
+        )
+        for name in ("avx2", "")
+    )
+    assert narrow == widest
