@@ -139,3 +139,16 @@ def test_every_vector_width_gives_these_numbers(choice):
     )
     here = [eval(call, {"k": sys.modules[student_cdf.__module__]}) for call in calls]
     np.testing.assert_allclose(np.loadtxt(output.splitlines()), here, rtol=1e-13)
+
+
+@pytest.mark.parametrize("dim", [2, 3, 5])
+def test_the_likelihood_of_ranks_is_the_sum_of_log_densities(dim):
+    rng, family = np.random.default_rng(4), mv.copula("student", rho=0.3, nu=5, dim=dim)
+    u = (rng.random((dim, 3, 400)).argsort(axis=-1) + 1) / 401
+    rows, (lower, upper) = np.array([2, 0, 2, 1]), family.search_box()
+    z = rng.uniform(np.maximum(lower, -1.5), np.minimum(upper, 3.5), (4, len(lower)))
+    expected = [
+        family.at_search_scale(point).logpdf(u[:, row].T).sum()
+        for row, point in zip(rows, z, strict=True)
+    ]
+    np.testing.assert_allclose(family.rank_likelihood(u)(rows, z), expected, rtol=1e-9)

@@ -717,3 +717,82 @@ def student_cdf(x, nu):
 def student_quantile(p, nu):
     """The inverse of `student_cdf` down to p = 1e-300, or until its size reaches 1e150."""
     return elementwise(p, nu, True)
+
+
+def student_likelihoods(table, positions, places, rows, correlations, nu):
+    """The Student copula's log-likelihood of record rows[m], under correlations[m] and nu[m].
+
+    The records' values are `places` (d, records, n) in a list whose scores are the Chebyshev series
+    `table` (terms, values) at positions[m]. Logarithms are taken of products of a few terms.
+    """
+    cdef const double[:, ::1] series = doubles(table, "C")
+    cdef const double[:] position = doubles(positions), degrees = doubles(nu)
+    cdef const double[:, :, :] r = doubles(correlations)
+    cdef const Py_ssize_t[:, :, ::1] place = np.ascontiguousarray(places, dtype=np.intp)
+    cdef const Py_ssize_t[:] row = np.asarray(rows, dtype=np.intp)
+    cdef Py_ssize_t dim = place.shape[0], n = place.shape[2], values = series.shape[1], m, i, j, k
+    if not (0 < dim == r.shape[1] == r.shape[2] <= MOST and series.shape[0] > 0 and n > 0) or not (
+        row.shape[0] == r.shape[0] == position.shape[0] == degrees.shape[0]
+    ):
+        raise ValueError("the records and the laws do not agree")
+    result = np.empty(row.shape[0])
+    cdef double[::1] out = result, score = np.empty(values)
+    cdef double[:, ::1] white = np.empty((dim + 2, n))
+    cdef double *form = &white[dim, 0]
+    cdef double *margins = &white[dim + 1, 0]
+    cdef double root[MOST][MOST]
+    cdef double term, before, total, inverse, constant
+    cdef bint outside = False
+    with nogil:
+        for m in range(row.shape[0]):
+            outside = not 0 <= row[m] < place.shape[1]
+            if outside:
+                break
+            term, before, inverse, constant = 1, position[m], 1 / degrees[m], 1
+            for j in range(values):
+                score[j] = 0
+            for k in range(series.shape[0]):
+                for j in range(values):
+                    score[j] += term * series[k, j]
+                term, before = 2 * position[m] * term - before, term
+            for k in range(n):
+                form[k] = margins[k] = 1
+            for i in range(dim):
+                for k in range(n):
+                    j = place[i, row[m], k]
+                    outside |= not 0 <= j < values
+                    white[i, k] = 0.0 if outside else score[j]
+                for k in range(n):
+                    margins[k] *= 1 + white[i, k] * white[i, k] * inverse
+                for j in range(i + 1):  # a row of Cholesky's factor, and then of the whitening
+                    total = r[m, i, j]
+                    for k in range(j):
+                        total -= root[i][k] * root[j][k]
+                    root[i][j] = term = sqrt(total) if i == j else total / root[j][j]
+                    for k in range(n if j < i else 0):
+                        white[i, k] -= term * white[j, k]
+                term = 1 / root[i][i]
+                for k in range(n):
+                    white[i, k] *= term
+                    form[k] += white[i, k] * white[i, k] * inverse
+                if i:
+                    constant *= term * gamma_ratio((degrees[m] + i) / 2) / gamma_ratio(degrees[m] / 2)
+            if outside:
+                break
+            out[m] = n * log(constant) + 0.5 * (
+                (degrees[m] + 1) * sum_of_logs(n, margins) - (degrees[m] + dim) * sum_of_logs(n, form)
+            )
+    if outside:
+        raise ValueError("a row or a place is out of range")
+    return result
+
+
+cdef double sum_of_logs(Py_ssize_t n, const double *x) noexcept nogil:
+    """For values from 1 to 1e150."""
+    cdef double total = 0, product = 1
+    cdef Py_ssize_t i
+    for i in range(n):
+        product *= x[i]
+        if product > 1e150:
+            total, product = total + log(product), 1
+    return total + log(product)

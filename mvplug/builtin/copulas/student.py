@@ -10,7 +10,7 @@ from scipy.special import betaln, gammaln
 
 from mvplug._base.arrays import Array
 from mvplug._core.elementary import log1p
-from mvplug.builtin.copulas._orthants import STUDENT_CAPSULES
+from mvplug.builtin.copulas._orthants import STUDENT_CAPSULES, student_likelihoods
 from mvplug.builtin.copulas.elliptical import Elliptical
 from mvplug.copulas.compiled import Kernels
 from mvplug.families.parameters import parameter
@@ -48,17 +48,14 @@ class Student(Elliptical):
     def rank_likelihood(self, u: Array) -> Objective:
         """Ranks take few values, so their scores are tabulated once, as polynomials in 1 / nu."""
         values, places = np.unique(u, return_inverse=True)
-        places = places.reshape(u.shape)
+        places = np.ascontiguousarray(places.reshape(u.shape))
         table = _score_table(values.tobytes())
 
         def loglik(rows: Array, z: Array) -> Array:
             stack = self.at_search_scale(z)
-            position = np.clip(2 * (1 / stack.nu - _LOW) / (_HIGH - _LOW) - 1, -1, 1)
-            scores = np.einsum(
-                "bk,kv->bv", np.cos(np.arccos(position) * np.arange(_DEGREE + 1)), table
-            )
-            offsets = len(values) * np.arange(len(rows))[:, None]
-            return stack._logpdf_of_scores(scores.take(places[:, rows] + offsets)).sum(axis=-1)
+            nu = np.ravel(stack.nu)
+            position = np.clip(2 * (1 / nu - _LOW) / (_HIGH - _LOW) - 1, -1, 1)
+            return student_likelihoods(table, position, places, rows, stack._matrices(), nu)
 
         return loglik
 
