@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mvplug.report.ticks import Ticks
+
 if TYPE_CHECKING:
     from matplotlib.backend_bases import RendererBase
     from matplotlib.figure import Figure
@@ -21,15 +23,31 @@ _OVERHANG = 10.0  # of the last tick label, which may change once the panel has 
 
 def place_panels(figure: Figure, rows: int, columns: int, renderer: RendererBase) -> None:
     """Give the axes equal sizes, with room for their labels and legends and the figure's own."""
-    margins = np.zeros((rows * columns, 4))
-    margins[: len(figure.axes)] = [_margins(ax, renderer) for ax in figure.axes]
-    left, bottom, right, top = margins.reshape(rows, columns, 4).transpose(2, 0, 1)
+    panels = [(ax, Ticks.taken_from(ax.xaxis), Ticks.taken_from(ax.yaxis)) for ax in figure.axes]
     floor = max((legend.get_window_extent(renderer).y1 for legend in figure.legends), default=0)
+    margins = np.zeros((rows * columns, 4))
+    for i, (ax, across, upward) in enumerate(panels):
+        margins[i] = _margins(ax, across, upward, renderer)
+    _arrange(figure, margins.reshape(rows, columns, 4), floor)
+    # The final height decides the upward ticks, their labels the width, and that the other ticks.
+    for i, (ax, _, upward) in enumerate(panels):
+        if upward:
+            margins[i, 0] = max(margins[i, 0], _beside(ax, upward, renderer))
+            upward.add()
+    _arrange(figure, margins.reshape(rows, columns, 4), floor)
+    for _, across, _ in panels:
+        if across:
+            across.add()
+
+
+def _arrange(figure: Figure, margins: Any, floor: float) -> None:
+    """Fill the figure above `floor` with a grid whose margins are (rows, columns, 4)."""
+    left, bottom, right, top = margins.transpose(2, 0, 1)
     full_width, full_height = figure.bbox.size
     xs, width = _cells(0, full_width, left.max(axis=0), right.max(axis=0))
     ys, height = _cells(floor, full_height, bottom.max(axis=1)[::-1], top.max(axis=1)[::-1])
     for i, ax in enumerate(figure.axes):
-        x, y = xs[i % columns], ys[rows - 1 - i // columns]
+        x, y = xs[i % len(xs)], ys[-1 - i // len(xs)]
         ax.set_position((x / full_width, y / full_height, width / full_width, height / full_height))
 
 
@@ -41,26 +59,30 @@ def _cells(start: float, end: float, before: Any, after: Any) -> tuple[Any, floa
     return start + _EDGE + steps.cumsum() - steps + before, size
 
 
-def _margins(ax: Any, renderer: RendererBase) -> list[float]:
+def _margins(
+    ax: Any, across: Ticks | None, upward: Ticks | None, renderer: RendererBase
+) -> list[float]:
     """How far a panel's text reaches beyond its frame: left, below, right and above."""
+    from matplotlib.transforms import Affine2D
+
+    least = np.array([0, 0, _OVERHANG, _OVERHANG / 2])
+    if across:
+        width, height = across.label_size(renderer)
+        least[1], least[2] = across.pad + height, width / 2
+        below = Affine2D().translate(0, -least[1] - ax.xaxis.labelpad)
+        ax.xaxis.set_label_coords(0.5, 0, ax.transAxes + below)
+    if upward:
+        least[0] = _beside(ax, upward, renderer)
     outside = [ax.get_legend(), *ax.child_axes, *ax.texts]
     extras = [artist for artist in outside if artist is not None and artist.get_in_layout()]
     whole = ax.get_tightbbox(renderer, bbox_extra_artists=extras, for_layout_only=True)
-    frame = ax.bbox
-    if ax.name != "3d":
-        _keep_labels(ax)
-    right = max(whole.x1 - frame.x1, _OVERHANG)
-    return [frame.x0 - whole.x0, frame.y0 - whole.y0, right, whole.y1 - frame.y1]
+    return list(np.maximum((whole.extents - ax.bbox.extents) * [-1, -1, 1, 1], least))
 
 
-def _keep_labels(ax: Any) -> None:
-    """Keep the axes' names where they were measured, which spares the drawing that work."""
-    from matplotlib.ticker import AutoLocator, FixedLocator
+def _beside(ax: Any, upward: Ticks, renderer: RendererBase) -> float:
+    """Put the upward axis's name beside its labels, and return the margin that both need."""
     from matplotlib.transforms import Affine2D
 
-    if isinstance(ax.yaxis.get_major_locator(), AutoLocator):  # other ticks may be wider
-        ax.yaxis.set_major_locator(FixedLocator(ax.yaxis.get_majorticklocs()))
-    below = ax.xaxis.label.get_position()[1] - ax.bbox.y0
-    beside = ax.yaxis.label.get_position()[0] - ax.bbox.x0
-    ax.xaxis.set_label_coords(0.5, 0, ax.transAxes + Affine2D().translate(0, below))
-    ax.yaxis.set_label_coords(0, 0.5, ax.transAxes + Affine2D().translate(beside, 0))
+    depth = upward.pad + upward.label_size(renderer)[0] + ax.yaxis.labelpad
+    ax.yaxis.set_label_coords(0, 0.5, ax.transAxes + Affine2D().translate(-depth, 0))
+    return depth + ax.yaxis.label.get_window_extent(renderer).width
