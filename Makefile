@@ -3,7 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PLUGINS := $(sort $(dir $(wildcard plugins/*/pyproject.toml)))
 COMPILED := $(shell find mvplug plugins -name build -prune -o \( -name '*.pyx' -o -name '*.pxd' -o -name '*.h' \) -print)
-extra = $$($(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$(1)'])")
+listed = $$($(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))$(1))")
+
+# Most of the libraries' modules are never imported, so each is byte-compiled at its first use.
+INSTALL := $(BIN)/python -m pip install -q --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint papers bench sanitize test-oldest test-install
 
@@ -41,11 +45,13 @@ test-oldest:
 test-install: $(VENV)/built
 	bash .ci/installs $(BIN)/python
 
+# The package and its plugins share one set of build tools, where pip would install one for each.
 $(VENV)/built: pyproject.toml setup.py $(COMPILED) $(addsuffix pyproject.toml,$(PLUGINS))
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -e . $(addprefix -e ./,$(PLUGINS))
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) $(call listed,['build-system']['requires'])
+	$(INSTALL) --no-build-isolation -e . $(addprefix -e ./,$(PLUGINS))
 	touch $@
 
 $(VENV)/%-tools: $(VENV)/built
-	$(BIN)/python -m pip install -q $(call extra,$*)
+	$(INSTALL) $(call listed,['project']['optional-dependencies']['$*'])
 	touch $@

@@ -1,5 +1,7 @@
 """Compile every Cython module in the package; all other settings are in pyproject.toml."""
 
+import multiprocessing
+import os
 import sys
 from pathlib import Path
 
@@ -26,12 +28,16 @@ extensions = [
 ]
 # Cython's support for memoryviews is compiled once, where each module would have its own copy.
 SHARED = "mvplug._core.cython_support"
-extensions.append(Extension(SHARED, [], extra_compile_args=FLAGS))
+# It is the largest unit and holds no hot loop, so it gets a quicker compilation and starts first.
+extensions.insert(0, Extension(SHARED, [], extra_compile_args=FLAGS and [*FLAGS, "-O1"]))
+# Cython's workers are forked; where they would be spawned, they could run this file again.
+FORKS = multiprocessing.get_start_method() == "fork"
 
 setup(
     ext_modules=cythonize(
         extensions,
         build_dir="build/cython",
+        nthreads=(os.cpu_count() or 1) if FORKS else 0,
         shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
