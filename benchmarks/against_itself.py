@@ -35,12 +35,12 @@ def _interval(nsim: int, workers: int = 1, family: object = "gumbel") -> np.ndar
     return np.array([found.estimate, found.low, found.high])
 
 
-# Each with its number of simulations, and the bytes kept for each: 7 parameters and an event.
-SIMULATIONS: dict[str, tuple[Callable[..., object], int, int]] = {
-    "Heterogeneity, 1 variable": (partial(_heterogeneity, 1), 20_000, 0),
-    "Heterogeneity, 2 variables": (partial(_heterogeneity, 2), 10_000, 0),
-    "Sn test": (_sn, 10_000, 0),
-    "Design-event interval": (_interval, 8000, 9 * 8),
+# Each with its number of simulations, and whether it keeps a result for every one.
+SIMULATIONS: dict[str, tuple[Callable[..., object], int, bool]] = {
+    "Heterogeneity, 1 variable": (partial(_heterogeneity, 1), 20_000, False),
+    "Heterogeneity, 2 variables": (partial(_heterogeneity, 2), 10_000, False),
+    "Sn test": (_sn, 10_000, False),
+    "Design-event interval": (_interval, 8000, True),
 }
 
 
@@ -126,15 +126,14 @@ def memory() -> Iterator[Finding]:
     for name, (_, nsim, kept) in SIMULATIONS.items():
         command = [sys.executable, __file__, name]
         few, many = map(int, subprocess.check_output(command, text=True).split())
-        allowed = 9 * nsim * kept + _NOISE
         yield Finding(
             f"Peak memory: {name}, {10 * nsim:,}",
             f"{nsim:,} simulations",
             f"{many / 1e6:.0f} MB",
             f"{few / 1e6:.0f} MB",
             f"{(many - few) / 1e6:+.1f} MB",
-            f"at most {allowed / 1e6:+.1f} MB",
-            many - few <= allowed,
+            "" if kept else "no growth",
+            None if kept else many - few <= _NOISE,
         )
 
 

@@ -180,6 +180,20 @@ def gumbel() -> Iterator[Finding]:
     yield faster("Gumbel sampling, 1e6 points", "pyvinecopulib", ours, theirs, 2)
 
 
+def elliptical() -> Iterator[Finding]:
+    """With whole degrees of freedom, between which the peer only interpolates."""
+    if (pv := installed("pyvinecopulib")) is None:
+        yield Finding("Gaussian and Student CDF", "pyvinecopulib")
+        return
+    u = np.asfortranarray(np.random.default_rng(1).random((100_000, 2)))
+    for name, params in (("gaussian", {"rho": 0.7}), ("student", {"rho": 0.7, "nu": 5.0})):
+        values = np.array([[value] for value in params.values()])
+        peer = pv.Bicop(family=getattr(pv.BicopFamily, name), parameters=values)
+        ours, theirs = in_turn(partial(mv.copula(name, **params).cdf, u), partial(peer.cdf, u))
+        agree(name, ours.answer, theirs.answer, atol=1e-9)
+        yield faster(f"{name.title()} CDF, 1e5 points", "pyvinecopulib", ours, theirs)
+
+
 def lcomoments() -> Iterator[Finding]:
     if (lmo := installed("lmo")) is None:
         yield Finding("L-comoments", "Lmo")
@@ -231,7 +245,7 @@ def gev() -> Iterator[Finding]:
 
 
 def curve() -> Iterator[Finding]:
-    """The peers are handed the abscissae, and do the margins in one call each."""
+    """The peer is handed the abscissae, and does the margins in one call each."""
     work, level, theta = "A 200-point Galambos curve", 0.99, 1.3
     if installed("mvplug_extreme_value") is None:
         yield Finding(work, "mvplug-extreme-value")
@@ -243,20 +257,13 @@ def curve() -> Iterator[Finding]:
     def public(v: float, u: float) -> float:
         return law.copula.cdf([u, v]) - level
 
-    def scalar(v: float, u: float) -> float:
-        x, y = -math.log(u), -math.log(v)
-        return math.exp(-x - y + (x**-theta + y**-theta) ** (-1 / theta)) - level
-
-    def trace(miss: object) -> np.ndarray:
+    def trace() -> np.ndarray:
         u = first.cdf(abscissae).tolist()
-        return second.ppf([optimize.brentq(miss, level, 1 - 1e-12, (x,), xtol=1e-14) for x in u])
+        return second.ppf([optimize.brentq(public, level, 1 - 1e-12, (x,), xtol=1e-14) for x in u])
 
-    for name, miss in (("brentq on our cdf", public), ("brentq on a scalar formula", scalar)):
-        ours, theirs = in_turn(
-            lambda: law.quantile_curve(level, size=200).points, partial(trace, miss)
-        )
-        agree("curve", ours.answer[:, 1], theirs.answer, rtol=1e-9)
-        yield faster(work, name, ours, theirs, 100)
+    ours, theirs = in_turn(lambda: law.quantile_curve(level, size=200).points, trace)
+    agree("curve", ours.answer[:, 1], theirs.answer, rtol=1e-9)
+    yield faster(work, "brentq on our cdf", ours, theirs, 100)
 
 
 def interval() -> Iterator[Finding]:

@@ -31,6 +31,7 @@ ROWS = {
     "heterogeneity-two": against_peers.heterogeneity_two,
     "sn": against_peers.sn_test,
     "gumbel": against_peers.gumbel,
+    "elliptical": against_peers.elliptical,
     "lcomoments": against_peers.lcomoments,
     "ranks": against_peers.ranks,
     "gev": against_peers.gev,
