@@ -12,7 +12,7 @@ from mvplug._base.checks import check_number
 from mvplug._base.chunks import report_progress, run_jobs, widened
 from mvplug._base.errors import InputError, warn
 from mvplug._base.text import kind_label
-from mvplug.joint import kinds
+from mvplug.joint import kinds, zeros
 from mvplug.joint.curve_tables import best_events, tabulate
 from mvplug.joint.rays import Rays
 from mvplug.joint.search import LOG_RATIO, Visited, depth_limits, explore
@@ -72,6 +72,11 @@ def design_event(
         raise InputError(f"No event on {subject} lies within the bounds {bounds}. Widen them.")
     visited = explore(rays, function, floors, caps, thorough=True)
     if not np.isfinite(visited.scores.max()):
+        central = zeros.central_events(rays, floors, caps)[0] if zeros.has_zeros(joint) else np.nan
+        if np.isfinite(central).all():
+            level = float(np.exp(-rays.depths[0]))
+            facts = (level, kind, years, function.name, 0.0, False, False, 0.0, joint.names)
+            return DesignEvent(np.asarray(central), *facts)
         raise InputError(
             f"The {function.name} weight is nowhere finite on {subject}. Choose another."
         )
@@ -116,7 +121,8 @@ def design_points(
         catalogue.weight(weight),
     )
     dim, jobs, places, count = stacks[0].dim, [], [], 0
-    for stack in stacks:
+    searched = [zeros.wet_years(stack, return_period) for stack in stacks]
+    for stack, _ in searched:
         if dim == 2 and function.provider == BUILT_IN and not bounds and stack.stack_size:
             jobs.append(partial(_best_of_table, stack, return_period, kind, function.name))
             places.append(count + np.arange(stack.stack_size))
@@ -140,6 +146,12 @@ def design_points(
     for number, (found, ends) in enumerate(run_jobs(jobs, workers=workers)):
         points[places[number]], at_end = found, at_end + ends
         report_progress(label, number + 1, len(jobs))
+    if zeros.has_zeros(stacks[0]) and not bounds:
+        central = [
+            zeros.central_events(_layer(stack, return_period, kind)) for stack, _ in searched
+        ]
+        points = np.where(np.isnan(points), np.concatenate(central), points)
+    points[np.concatenate([nothing for _, nothing in searched])] = 0.0
     if at_end > _FEW_AT_AN_END * count:
         warn(
             f"In {at_end / count:.0%} of the replicates the {function.name} weight is highest at "
