@@ -14,6 +14,7 @@ _HEADINGS = {
     "columns": "Design events",
     "margins": "Model",
     "interarrival": "Model",
+    "low_outliers": "Model",
     "level": "Uncertainty",
     "tests": "Uncertainty",
     "as_json": "Output",
@@ -115,7 +116,7 @@ _OPTIONS: list[Callable[[Command], Command]] = [
     click.option(
         "--margin-method",
         metavar="NAME",
-        help="lmoments, moments, ml, gml, or a plugin's.  [default: lmoments]",
+        help="lmoments, moments, ml, gml, or a plugin's.  [default: lmoments; ml if censored]",
     ),
     click.option(
         "--copula-method",

@@ -7,6 +7,7 @@ import click
 
 from mvplug.cli._analysis_options import AnalysisCommand, analysis_options
 from mvplug.cli._batch import batch_options, run_batch
+from mvplug.cli._history_options import history_options
 from mvplug.cli._input_options import input_options
 from mvplug.cli._present import present
 
@@ -23,6 +24,7 @@ from mvplug.cli._present import present
 )
 @batch_options
 @input_options
+@history_options
 def command(
     files: tuple[str, ...],
     columns: list[str] | None,

@@ -33,9 +33,9 @@ from mvplug.joint.zeros import with_dry_years
 from mvplug.margins.choice import MarginSelection, is_choice
 from mvplug.margins.estimation import check_censored
 from mvplug.margins.low_values import (
-    censoring_low_outliers,
     choose_beside_zeros,
     deals_with_zeros,
+    prepared,
     rebuilt,
 )
 from mvplug.margins.named import is_law
@@ -255,7 +255,7 @@ def fit_joint(  # type: ignore[misc]
         request.check_methods(margin_method, copula_method)
         names = request.variables_of(table, columns, offers)
         sample = as_sample(table, names, interarrival=interarrival, least=LEAST_ROWS, censored=True)
-        sample = censoring_low_outliers(sample, low_outliers)
+        sample = prepared(sample, low_outliers, None)
         options: Any = {"fixed": fixed, "nsim": nsim, "rng": rng, "workers": workers}
         steady = partial(fit_joint, sample, margins, copula, margin_method=margin_method, **options)
         choices, held = per_column(margins, names), _fixed_by_part(fixed, names)
@@ -271,7 +271,7 @@ def fit_joint(  # type: ignore[misc]
     choices = per_column(margins, sample.names)
     if estimator is None and margin_method is None:
         margin_method = _method_of_the_file(sample, choices)
-    sample = censoring_low_outliers(sample, low_outliers, margin_method)
+    sample = prepared(sample, low_outliers, margin_method)
     if estimator:
         check_censored(sample, estimator)
     plan = _Plan(
@@ -315,7 +315,7 @@ def _method_of_the_file(sample: Sample, choices: Mapping[str, Any]) -> Estimator
     """The estimator for which the sample's file was written, as PeakFQ's are for EMA."""
     if len(sample.estimator_options) != 1:
         return None
-    estimator = as_estimator(*sample.estimator_options, None)
+    estimator = as_estimator(next(iter(sample.estimator_options)), None)
     if estimator.fits != "margin":
         return None
     named = [choice for choice in choices.values() if not is_choice(choice)]

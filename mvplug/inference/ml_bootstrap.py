@@ -77,7 +77,7 @@ class _Inverter:
         u = np.moveaxis(
             self.coordinates.start.copula._draw(stream, (count, len(self.known))), 0, -1
         )
-        return u, stream.random(u.shape)
+        return u, np.asarray(stream.random(u.shape))
 
     def errors(self, truth: Joint, u: Array, offsets: Array) -> Array:
         """How far (B, k) a refit of each record lies from the estimate, to the first order."""
@@ -104,7 +104,7 @@ class _Inverter:
 
             w, size = solve_roughly(residual, z[:, own] @ inverse.T, CONVERGED_AT_A_JUMP)
             z[:, own], ok = w @ root.T, ok & (size < ACCEPTED_AT_A_JUMP)
-        return [z, ok]
+        return [z, np.asarray(ok)]
 
 
 def _recordable(truth: Joint, u: Array, known: Observations) -> Array:

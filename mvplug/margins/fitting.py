@@ -18,8 +18,8 @@ from mvplug.margins.estimation import (
     warn_of_outside,
 )
 from mvplug.margins.low_values import (
-    censoring_low_outliers,
     choose_beside_zeros,
+    prepared,
     wet_record,
     with_mass_at_zero,
 )
@@ -70,7 +70,7 @@ def fit_margin(
     4.0
     """
     family = family if is_choice(family) else margin_family(family)
-    record = censoring_low_outliers(as_record(x), low_outliers, method)
+    record = prepared(as_record(x), low_outliers, method)
     if is_choice(family):
         return choose_beside_zeros(record, family, method, fixed).fit
     wet = wet_record(record, method) if is_parametric(family) else None

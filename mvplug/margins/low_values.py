@@ -17,7 +17,7 @@ from mvplug.margins.zeros import MassAtZero
 from mvplug.registry.catalogue import as_estimator
 from mvplug.samples.containers import key
 from mvplug.samples.low_outliers import LowOutliers, low_outlier_test
-from mvplug.samples.sample import Sample, censor_below, uncensored_below, without_rows
+from mvplug.samples.sample import Sample, as_published, censor_below, uncensored_below, without_rows
 from mvplug.samples.screening import FEWEST_ZEROS
 
 _NO_FLOWS = {"duration", "stage", "level", "height"}  # whose logarithms mean nothing to the test
@@ -27,6 +27,13 @@ ABOVE_ZERO = 1e-300  # as a floor of censoring, it makes a likelihood take zeros
 def deals_with_zeros(method: Any) -> bool:
     """Does this method of fitting margins censor zeros and low outliers itself?"""
     return method is not None and as_estimator(method, "margin").zeros
+
+
+def prepared(sample: Sample, low_outliers: Any, method: Any) -> Sample:
+    """The sample as it is to be fitted by this method of margins."""
+    if method is not None and not as_estimator(method, "margin").censored:
+        sample = as_published(sample)
+    return censoring_low_outliers(sample, low_outliers, method)
 
 
 def annual_floods(sample: Sample) -> list[str]:

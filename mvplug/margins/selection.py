@@ -11,7 +11,7 @@ from mvplug._base.errors import FitError, PluginError, warn
 from mvplug.margins.choice import Candidate, MarginSelection
 from mvplug.margins.estimation import as_record, is_parametric
 from mvplug.margins.gof import bootstrap_tests, doubt_about
-from mvplug.margins.low_values import censoring_low_outliers, choose_beside_zeros
+from mvplug.margins.low_values import choose_beside_zeros, prepared
 from mvplug.samples.sample import Sample
 
 _REJECTION = 0.05
@@ -37,7 +37,7 @@ def select_margin(
     customary for extremes is chosen, the GEV first. With `nsim` above 0 each fit is also tested
     as by `margin_gof`; the tests are there to be read, and never change the choice.
     """
-    record = censoring_low_outliers(as_record(x), low_outliers, method)
+    record = prepared(as_record(x), low_outliers, method)
     return with_tests(
         choose_beside_zeros(record, candidates, method, fixed), record, nsim, rng, workers
     )

@@ -2,6 +2,7 @@
 
 from mvplug.plot.dependence import kendall_function, rank_scatter
 from mvplug.plot.flows import hydrograph
+from mvplug.plot.history import time_line
 from mvplug.plot.layers import design_events, quantile_curve
 from mvplug.plot.levels import growth_curve, return_levels
 from mvplug.plot.regions import discordancy, heterogeneity, index_floods, lmoment_ratios
@@ -23,5 +24,6 @@ __all__ = [
     "rank_scatter",
     "return_levels",
     "threshold_stability",
+    "time_line",
     "weight_along_curve",
 ]

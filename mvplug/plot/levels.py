@@ -10,7 +10,7 @@ from mvplug._base.arrays import Array
 from mvplug._base.checks import check_number
 from mvplug.joint.law import Joint
 from mvplug.margins.fitting import plotting_positions
-from mvplug.plot import style
+from mvplug.plot import history, style
 from mvplug.plot.subject import Subject, as_subject, expect
 from mvplug.regional.growth.fitting import RegionalFit
 
@@ -31,11 +31,17 @@ def return_levels(
 ) -> Axes:
     """A variable's T-year value up to `longest` years, with a pointwise band and the observations.
 
-    The observations stand at the plotting positions of Cunnane (1978).
+    The observations stand at the plotting positions of Cunnane (1978), and those of a censored
+    sample at the positions of Hirsch and Stedinger.
     """
     subject = as_subject(source, replicates, level)
     column, ax = subject.column(variable), style.axes(ax)
-    if subject.data is not None:
+    censored = subject.sample is not None and subject.sample.is_censored
+    if subject.sample and censored and subject.joint.names[column] not in subject.joint.lower:
+        longest = max(
+            check_number(longest, "longest"), history.at_positions(ax, subject.sample, column)
+        )
+    elif subject.data is not None:
         periods, values = _positions(subject.data[:, column], subject.joint, column)
         style.observations(ax, periods, values, subject.data_label)
         longest = max(check_number(longest, "longest"), periods[-1])

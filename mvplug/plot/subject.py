@@ -18,6 +18,7 @@ from mvplug.joint.law import Joint
 from mvplug.regional.growth.fitting import RegionalFit
 from mvplug.registry import catalogue
 from mvplug.registry.criteria import Weight
+from mvplug.samples.sample import Sample
 
 T = TypeVar("T")
 
@@ -36,6 +37,7 @@ class Subject:
     events: dict[tuple[float, str], tuple[Array, Any, Any]] = attrs.field(factory=dict)
     bounds: Mapping[str, Any] | None = None
     own_weight: Weight | str = "mvplug:most-likely"
+    sample: Sample | None = None
 
     def weight(self, given: Any) -> Weight:
         """The weight given, or else the analysis's own."""
@@ -102,7 +104,7 @@ def _subject(source: Any) -> Subject:
         case Joint():
             return Subject(source, labels(source.names, source.units))
         case JointFit():
-            return attrs.evolve(_subject(source.model), data=source.data)
+            return attrs.evolve(_subject(source.model), data=source.data, sample=source.sample)
         case RegionalFit():
             names = [f"{name} / index flood" for name in source.growth.names]
             pooled = source.region.pooled(scale=source.scale)

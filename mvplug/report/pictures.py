@@ -138,7 +138,8 @@ def return_levels(analysis: SiteAnalysis) -> Iterator[Picture]:
 
 
 def _return_levels(analysis: SiteAnalysis) -> Picture:
-    caption = "Return levels. The observations stand at Cunnane's plotting positions."
+    whose = "Hirsch and Stedinger's" if analysis.fit.sample.is_censored else "Cunnane's"
+    caption = f"Return levels. The observations stand at {whose} plotting positions."
     return _by_variable(caption, plot.return_levels, analysis, longest=2 * _longest(analysis))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mvplug.analysis.site.result import SiteAnalysis
-from mvplug.report import accounts, models, pictures
+from mvplug.report import accounts, history, models, pictures
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Bullets, Estimate, Heading, Outline, Section, Table, Text
 from mvplug.samples.direction import facing
@@ -19,6 +19,7 @@ def site_outline(analysis: SiteAnalysis) -> Outline:
         Section("Design events", [*_design_events(data), *pictures.answer(analysis)], brief=True),
         *accounts.sections(data),
         Section("The model", models.family_weights(data["family_weights"]), brief=True),
+        *history.sections(analysis, data),
         Section("Under other acceptable models", _spread(data)),
     ]
     evidence = [

@@ -31,6 +31,7 @@ class Rows(NamedTuple):
     historical: Array
     covariates: dict[str, Array]
     label: Callable[[int], str]
+    published: Array | None = None  # the agency's numbers, in a table that has them beside limits
 
     @property
     def missing(self) -> Array:
@@ -54,7 +55,16 @@ class Rows(NamedTuple):
         )
         covariates = {name: cells[kept] for name, cells in self.covariates.items()}
         low, high, historical = self.low[kept], self.high[kept], self.historical[kept]
-        return Rows(low, high, years, dates, historical, covariates, self.label)
+        return Rows(
+            low,
+            high,
+            years,
+            dates,
+            historical,
+            covariates,
+            self.label,
+            self.published if self.published is None else self.published[kept],
+        )
 
 
 class Period(NamedTuple):

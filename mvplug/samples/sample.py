@@ -158,7 +158,8 @@ class Sample:
         """What is known of every year. Unless the sample is censored, that is just `values`."""
         if self._censored is not None:
             return self._censored
-        return all_exact(self.values, self.years, self.covariates)
+        years = as_years(self.dates) if self.years is None else self.years
+        return all_exact(self.values, years, self.covariates)
 
     @cached_property
     def pseudo_observations(self) -> Array:
@@ -195,7 +196,9 @@ class Sample:
         )
         if (rows := self._rows) is None:
             return part
-        return _arranged(part, rows._replace(low=rows.low[:, places], high=rows.high[:, places]))
+        low, high = rows.low[:, places], rows.high[:, places]
+        published = None if rows.published is None else rows.published[:, places]
+        return _arranged(part, rows._replace(low=low, high=high, published=published))
 
     def __len__(self) -> int:
         return self.n
@@ -271,6 +274,47 @@ def without_rows(sample: Sample, dry: Array) -> Sample:
     return _arranged(attrs.evolve(sample, wet_share=share), rows.only(kept))
 
 
+def with_zero_rows(sample: Sample, years: Sequence[int]) -> Sample:
+    """Annual floods with a row of zeros for each of these years, and so one row a year."""
+    rows, count = _all_rows(sample), len(years)
+
+    def longer(cells: Array, filler: Any) -> Array:
+        return np.concatenate([cells, np.full((count, *cells.shape[1:]), filler, cells.dtype)])
+
+    rows = Rows(
+        longer(rows.low, 0),
+        longer(rows.high, 0),
+        np.r_[rows.calendar, years],
+        None if rows.dates is None else longer(rows.dates, "NaT"),
+        longer(rows.historical, False),
+        {name: longer(cells, np.nan) for name, cells in rows.covariates.items()},
+        rows.label,
+    )
+    return _arranged(attrs.evolve(sample, rate=Rate(1.0, "stated")), rows)
+
+
+def as_published(sample: Sample) -> Sample:
+    """For a method that needs exact values: the agency's own numbers in the place of its limits.
+
+    A USGS peak that is "less than" or "greater than" still has a number. Where that would leave the
+    sample censored, it comes back as it is.
+    """
+    rows = sample._rows
+    if rows is None or rows.published is None or not sample.is_censored:
+        return sample
+    replaced = (rows.low < rows.high) & np.isfinite(rows.published)
+    low, high = (np.where(replaced, rows.published, side) for side in (rows.low, rows.high))
+    note = (
+        f"This method takes as exact the values of {', '.join(sample.names)} that are known only "
+        f"as 'less than' or 'greater than' ({replaced.sum()} of them). At one gauge, 'ml' does not."
+    )
+    plain = _arranged(sample, rows._replace(low=low, high=high))
+    if plain.is_censored:
+        return sample
+    warn(note)
+    return ordinary_rows(plain)
+
+
 def ordinary_rows(sample: Sample) -> Sample:
     """The sample of `values` alone, with nothing censored."""
     if sample._rows is None and not sample.is_censored:
@@ -303,6 +347,8 @@ def as_sample(
     sample = read_sample(table, columns, interarrival)
     if incomplete and sample._rows is not None:
         sample = _arranged(attrs.evolve(sample, uses_incomplete=True), sample._rows)
+    if not (censored or incomplete):
+        sample = as_published(sample)
     if not sample.is_censored:
         sample = ordinary_rows(sample)
     elif not (censored or incomplete):
@@ -383,7 +429,10 @@ def _from_columns(table: Columns, wanted: Any, perception: Any, needs_rate: bool
         and not label_of(name, cells)
     }
     label = Columns([], row_labels=table.row_labels).row
-    rows = Rows(low, high, years, dates, historical, covariates, label)
+    published = None
+    if any(_is_limit(f"{name}_low", table) for name in names) and set(names) <= set(table.names):
+        published = np.column_stack([table.numbers(name) for name in names])
+    rows = Rows(low, high, years, dates, historical, covariates, label, published)
     for name, column in zip(names, low[rows.ordinary].T, strict=True):
         notes += doubts(name, column, bool(named_as_minima([name])))
 

@@ -32,6 +32,7 @@ PLOTS = {
     "quantile_curve": (analyses.site, [100], KENDALL, PEAK, VOLUME),
     "rank_scatter": (analyses.site, [], {}, "Rank of peak", "Rank of volume"),
     "return_levels": (analyses.site, ["volume"], {}, "(years)", VOLUME),
+    "time_line": (analyses.site, ["volume"], {}, "Year", VOLUME),
     "weight_along_curve": (analyses.site, [100], KENDALL, PEAK, "most-likely"),
 }
 

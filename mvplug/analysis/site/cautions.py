@@ -73,7 +73,7 @@ def _doubt_the_rate(sample: Sample) -> None:
 def _cautions(
     fit: JointFit, loaded: GaugeEvents, rows: Sequence[DesignRow], periods: Sequence[float]
 ) -> None:
-    span = fit.n * fit.model.interarrival
+    span = len(fit.sample.observations) * fit.model.interarrival
     if span < _SHORT_RECORD:
         warn(f"The record covers only {span:.3g} years. A regional analysis may be more reliable.")
     if max(periods) > _EXTRAPOLATION * span:

@@ -18,6 +18,7 @@ from mvplug._base.text import kind_label
 from mvplug.analysis.json_data import plain
 from mvplug.analysis.record_check import check_record
 from mvplug.analysis.site.cautions import warn_of_doubts
+from mvplug.analysis.site.history import with_dry_years
 from mvplug.analysis.site.result import DesignRow, SiteAnalysis
 from mvplug.analysis.site.settings import SiteSettings
 from mvplug.analysis.site.supplements import SUPPLEMENTS
@@ -30,7 +31,7 @@ from mvplug.inference.replicates import Interval, Replicates
 from mvplug.joint.design import DesignEvent
 from mvplug.joint.kinds import chance_per_event, kind_for
 from mvplug.reading.file_options import option
-from mvplug.samples.sample import Sample, read_sample
+from mvplug.samples.sample import Sample, ordinary_rows, read_sample
 
 
 def analyse_site(
@@ -45,8 +46,9 @@ def analyse_site(
 
     `options` holds keywords of `read_flows` and `extract_events`. The other keywords are
     `return_periods` (10, 100), `kinds` (or, and, kendall), `weight`, `bounds`, `level` (0.9),
-    `nsim` (1000) and `rng`; `margins`, `copula`, `margin_method`, `copula_method`, `fixed` and
-    `interarrival` as in `fit_joint`; and `tests` and `intervals`, which False switches off.
+    `nsim` (1000) and `rng`; `margins`, `copula`, `method`, `margin_method`, `copula_method`,
+    `fixed`, `low_outliers` and `interarrival` as in `fit_joint`; and `tests` and `intervals`, which
+    False switches off.
     Warnings are kept in the result, not issued.
     """
     chosen, reading = SiteSettings.of(**settings), as_input_options(options)
@@ -80,6 +82,8 @@ def analyse_loaded(
     """The analysis of one gauge's events. Each step has its own stream, so none moves another."""
     site = loaded.sites[0]
     sample = read_sample(loaded.samples[site], interarrival=settings.interarrival)
+    if settings.interarrival is None:
+        sample = with_dry_years(sample, loaded)
     chance_per_event(settings.return_periods, sample.interarrival)
     for name in settings.bounds or ():
         check_choice(name, loaded.columns, "variable")
@@ -166,9 +170,11 @@ def _fit(sample: Sample, settings: SiteSettings, tests: bool, workers: int) -> J
         sample,
         settings.margins,
         settings.copula,
+        method=settings.method,
         margin_method=settings.margin_method,
         copula_method=settings.copula_method,
         fixed=settings.fixed,
+        low_outliers=settings.low_outliers,
         nsim=settings.nsim * tests,
         rng=_stream(settings, 0),
         workers=workers,
@@ -181,7 +187,9 @@ def _evidence(
     independence, options = None, _search(settings)
     if settings.tests and fit.model.dim > 1:
         rng = _stream(settings, 1)
-        independence = independence_test(fit.sample, nsim=settings.nsim, rng=rng, workers=workers)
+        independence = independence_test(
+            ordinary_rows((fit._wet or fit).sample), nsim=settings.nsim, rng=rng, workers=workers
+        )
     others = [
         fit._across(event.return_period, event, kind=event.kind, **options)
         if settings.intervals

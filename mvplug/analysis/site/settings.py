@@ -75,9 +75,11 @@ class SiteSettings:
     bounds: Mapping[str, Any] | None = None
     margins: Any = attrs.field(default="auto", converter=_margins)
     copula: Any = attrs.field(default="auto", converter=_copulas)
+    method: Any = None
     margin_method: Any = None
     copula_method: Any = "mpl"
     fixed: Mapping[str, float] | None = None
+    low_outliers: str | float | Mapping[str, str | float] = "keep"
     interarrival: float | None = attrs.field(default=None, converter=plain_number)
     tests: bool = True
     intervals: bool = True

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import attrs
 
-from mvplug.analysis.site import accounts
+from mvplug.analysis.site import accounts, history, low_floods
 
 
 class Result(Protocol):
@@ -26,6 +26,8 @@ class Supplement(NamedTuple):
 SUPPLEMENTS: dict[str, Supplement] = {
     "exceedance": Supplement(accounts.NoOptions, accounts.exceedance_tables),
     "posterior": Supplement(accounts.NoOptions, accounts.posterior_summary),
+    "history": Supplement(accounts.NoOptions, history.analyse),
+    "low_outliers": Supplement(accounts.NoOptions, low_floods.analyse),
 }
 
 
