@@ -67,7 +67,9 @@ class EventTable:
                 raise
             whole = None  # the fault may be one site's
         # Chosen on all the rows, so that every site has the same.
-        variables = wanted or (() if whole is None else _variables(whole, grid.source))
+        variables = wanted or (
+            () if whole is None else _variables(whole.drop(columns=empty), grid.source)
+        )
         for site, rows in groups.items():
             try:
                 if whole is None:
@@ -78,6 +80,7 @@ class EventTable:
                 if not wanted:
                     _check_is_no_series(table, variables, grid.source)
                 own = tuple(variables or _variables(table, grid.source))
+                _check_is_one_population(table, own[0], grid.source)
                 yield self._one_site(site, table, own, grid.take(rows))
             except InputError as error:
                 yield Failure(site, str(error))
@@ -197,6 +200,21 @@ def _check_is_no_series(table: pd.DataFrame, variables: Sequence[str], source: s
             f"but none of its columns ({', '.join(table.columns[:12])}) holds known dates. Name "
             f"that column with {option('date_column')}; or, if the rows are events, name the "
             "variables with --columns (columns= in Python)."
+        )
+
+
+def _check_is_one_population(table: pd.DataFrame, variable: str, source: str) -> None:
+    """Two rows a year, one always far below the other, are maxima beside minima or levels."""
+    years = _years(table)
+    if years is None or variable not in table or "interarrival" in table:
+        return
+    by_year = table[variable].groupby(years).agg(["count", "min", "max"])
+    pairs = by_year[by_year["count"] == 2]
+    if len(pairs) >= max(8, 0.8 * len(by_year)) and 0 < 2 * pairs["min"].max() < pairs["max"].min():
+        raise InputError(
+            f"{source} has two values of {variable} a year, one up to {pairs['min'].max():g} and "
+            f"one from {pairs['max'].min():g}, like minima and maxima. Keep one kind; or, if all "
+            "are floods, add a column 'interarrival' that holds 0.5."
         )
 
 

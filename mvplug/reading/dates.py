@@ -93,6 +93,10 @@ def _as_day(cell: str) -> str:
     return f"{match['year'] or match['year_last']}-{month}-1" if match and month else cell
 
 
+def looks_like_month(cell: str) -> bool:
+    return _as_day(cell) != cell
+
+
 def month_number(cell: str) -> int:
     """1 to 12 from a month's number or name; 0 for any other word."""
     if cell.isdecimal():

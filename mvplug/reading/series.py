@@ -81,7 +81,7 @@ def pieces_of(grid: Grid, reading: Reading, pair: tuple[str, ...] = ()) -> list[
         grid, times, groups = kept, parse_times(kept, dates, reading), _groups(kept, site)
     others = [j for j in range(len(grid.names)) if j not in labels]
     columns = [grid.find(name) for name in chosen]
-    columns = columns or flow_columns(grid, others, reading, by_site=len(groups) > 1)
+    columns = columns or flow_columns(grid, others, reading, by_site=site is not None)
     flag_columns = grid.having("flag")
     flags = grid.texts(flag_columns[0]) if len(columns) == 1 and flag_columns else None
     pieces = []

@@ -234,3 +234,9 @@ def test_limits_and_perception_reach_the_sample(write):
     sample = found.samples["gauge"]
     assert (found.columns, sample.n, len(sample.observations)) == (("peak",), 20, 130)
     assert str(periods) in found.checksums
+
+
+def test_maxima_and_minima_that_no_column_tells_apart(write):
+    with pytest.raises(mv.InputError, match=r"like minima and maxima.*'interarrival'"):
+        load(write(csv(BOTH)))
+    assert load(write(csv(BOTH | {"interarrival": 0.5})))[0].interarrival == {"gauge": 0.5}
