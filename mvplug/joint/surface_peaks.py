@@ -35,7 +35,8 @@ def climb(
     for _ in range(_ROUNDS):
         depths = np.exp(np.moveaxis(x[rows, None] + stencil, -1, 0))
         with np.errstate(all="ignore"):
-            value = level(rows, point_at(depths, rays.above))
+            column = point_at(depths.reshape(dim, -1, 1), rays.above)  # as the tracer gives them
+            value = level(np.repeat(rows, len(stencil)), column).reshape(len(rows), -1)
             miss = np.log(-(np.log1p(-value) if complement else np.log(value)))
             miss -= np.log(rays.depths[rows, None])
             step, curved = _step(score(rays.take(rows), depths), miss, dim)
