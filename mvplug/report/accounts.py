@@ -13,12 +13,13 @@ _STANDARD = ("exceedance", "return_period", "value", "low", "high", "level")
 _SUMMARIES = {"at_mean": "At the mean parameters", "median": "Median", "predictive": "Predictive"}
 
 
-def sections(data: Data) -> list[Section]:
-    """They have no blocks unless the method has such an account."""
+def sections(data: Data, gauge: str = "") -> list[Section]:
+    """They have no blocks unless the method has such an account. A batch names each `gauge`."""
+    where = f" at {gauge}" if gauge else ""
     labels = dict(zip(data["variables"], say.labels(data["variables"], data["units"]), strict=True))
     return [
-        Section("Annual exceedance probabilities", _exceedance(data, labels), brief=True),
-        Section("The posterior", _posterior(data, labels), brief=True),
+        Section(f"Annual exceedance probabilities{where}", _exceedance(data, labels), brief=True),
+        Section(f"The posterior{where}", _posterior(data, labels), brief=True),
     ]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mvplug.analysis.batch.result import SitesAnalysis
-from mvplug.report import models
+from mvplug.report import accounts, models
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Facts, Outline, Section, Table, Text
 from mvplug.report.folder import write_folder
@@ -32,6 +32,7 @@ def write_batch_report(batch: SitesAnalysis, out: str, *, note: str | None, comm
 def batch_outline(batch: SitesAnalysis, note: str | None) -> Outline:
     """What there is to say about many gauges."""
     answer = [Section("Design events", _design_events(batch))]
+    answer += [own for site, data in batch.results.items() for own in accounts.sections(data, site)]
     answer += [Section("Failed", [Facts(list(batch.failures.items()))])] * bool(batch.failures)
     concerned: dict[str, list[str]] = {}
     for site, result in batch.results.items():

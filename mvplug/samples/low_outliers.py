@@ -153,7 +153,7 @@ def _p_values(logs: Array) -> Array:
     t = -rule.ratio * (statistic[rule.row] + rule.slope)
     nu, delta = rule.freedom, rule.noncentrality
     tail = special.ndtr((delta - t * (1 - 1 / (4 * nu))) / np.sqrt(1 + t**2 / (2 * nu)))
-    few = nu <= _MOST_EXACT_FREEDOM
+    few = (nu <= _MOST_EXACT_FREEDOM) & (rule.weight > 1e-6)  # it is slow, and differs by little
     exact = 1 - special.nctdtr(nu[few], delta[few], t[few])
     tail[few] = np.where(np.isnan(exact), tail[few], exact)  # SciPy gives up far in the tails
     return np.bincount(rule.row, rule.weight * tail).clip(0, 1)

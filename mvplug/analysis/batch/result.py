@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from mvplug._base.arrays import frame
+from mvplug.analysis.site import accounts
 
 _FIRST = ("site", "n", "return_period", "kind")
 _LAST = ("copula", "kendall_tau", "failed", "warnings", "failure")
@@ -48,6 +49,7 @@ class SitesAnalysis:
             "univariate_quantiles": self._stacked("univariate_quantiles"),
             "parameters": self._stacked("parameters"),
             "years_left_out": self._stacked("years_left_out"),
+            **accounts.stacked_tables(self.results),
             "warnings": frame(notes, columns=["site", "warning"]),
             "failures": frame(list(self.failures.items()), columns=["site", "failure"]),
         }

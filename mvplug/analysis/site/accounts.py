@@ -1,5 +1,6 @@
 """A method's own account of its fit: its customary table, or a posterior's summaries."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -30,13 +31,30 @@ class ExceedanceTables:
         return self.variables
 
     def tables(self) -> dict[str, Any]:
-        found = self.variables.items()
-        rows = [{"variable": name, **row} for name, own in found for row in own["rows"]]
-        facts = [(name, *fact) for name, own in found for fact in own["facts"].items()]
-        return {
-            "exceedance": frame(rows),
-            "method_facts": frame(facts, columns=["variable", "fact", "value"]),
-        }
+        return {name: frame(rows) for name, rows in _rows({"exceedance": self.variables}).items()}
+
+
+def _rows(data: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    """The rows of each table, from a site's JSON data."""
+    own = data.get("exceedance", {}).items()
+    return {
+        "exceedance": [{"variable": name, **row} for name, x in own for row in x["rows"]],
+        "method_facts": [
+            {"variable": name, "fact": fact, "value": value}
+            for name, x in own
+            for fact, value in x["facts"].items()
+        ],
+        "posterior_quantiles": data.get("posterior", {}).get("quantiles", []),
+    }
+
+
+def stacked_tables(results: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """The tables of many gauges, each with a column `site`."""
+    found: dict[str, list[dict[str, Any]]] = {}
+    for site, data in results.items():
+        for name, rows in _rows(data).items():
+            found.setdefault(name, []).extend({"site": site, **row} for row in rows)
+    return {name: frame(rows) for name, rows in found.items()}
 
 
 def exceedance_tables(analysis: "SiteAnalysis", _: NoOptions) -> ExceedanceTables | None:

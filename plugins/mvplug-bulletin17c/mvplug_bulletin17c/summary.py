@@ -43,6 +43,11 @@ class Summary:
     exceedance = EXCEEDANCE
 
     @property
+    def threshold(self) -> float:
+        """The flow below which years were censored as low outliers, or 0."""
+        return self._screening.threshold
+
+    @property
     def facts(self) -> dict[str, Any]:
         """The choices and the intermediate results that a reviewer of the study asks for."""
         fit, settings, screening = self._fit, self._fit.settings, self._screening
