@@ -212,7 +212,7 @@ class Archimedean(Copula):
 
     def rank_likelihood(self, u: Array) -> Objective:
         """Ranks take few values, so the generator is differentiated once at each."""
-        if self._in_log_scale() or self._has_density():
+        if self._has_density() or (self._in_log_scale() and self.dim == 2):
             return Copula.rank_likelihood(self, u)
         levels = np.unique(u)
         places = np.searchsorted(levels, u)

@@ -22,6 +22,9 @@ from mvplug.samples.sample import Sample
 _GRID = 9
 _EDGE = 1e-5
 _STRIDE = 0.6
+_MANY, _NEAR = 64, 0.25
+_EXTREME = 4.5  # on the search scale: a Kendall's tau near 0.99 in the usual families
+_VALUES_A_CALL = 20_000
 
 _Found = tuple[Copula, Array, Array]  # a stack, which members exist, and which lie at a bound
 _Members = Callable[[Array], Copula]  # the stack at points of the search scale
@@ -88,14 +91,27 @@ def _by_search(template: Copula, u: Array, fixed: Mapping[str, float], distance:
     # It may also count on ranks, which the higher trees of a vine do not have.
     ranked = _are_ranks(u) and not distance
     loglik = template.rank_likelihood(u) if ranked and not fixed else restricted
+    # Each likelihood of three or more variables is dear. Their replicates lie near the template,
+    # and need only be right to a small part of a standard error.
+    replicates = len(u) > 2 and len(rows) >= _MANY
     with tolerating_nan():  # a formula may overflow at parameters far from the answer
         if len(lower) == 1:
             grid = np.linspace(lower[0], upper[0], _GRID)
-            values = _on_grid(
-                (_tabled(members, u) if ranked else None) or loglik, rows, grid[:, None]
-            )
+            if replicates:
+                near = np.clip(held[free] + [-_NEAR, 0, _NEAR], lower, upper)
+                grid = np.unique([*lower, *near, *upper])
+            if u[0].size * _GRID <= _VALUES_A_CALL:  # a call then costs more than its arithmetic
+                found = loglik(np.repeat(rows, len(grid)), np.tile(grid, len(rows))[:, None])
+                values = finite_or_lowest(found).reshape(len(rows), -1)
+            else:
+                tabled = _tabled(members, u) if ranked else None
+                values = _on_grid(tabled or loglik, rows, grid[:, None])
             z, best = maximise_from_grid(
-                lambda rows, z: loglik(rows, z[:, None]), grid, values, values.argmax(1), xtol=1e-6
+                lambda rows, z: loglik(rows, z[:, None]),
+                grid,
+                values,
+                values.argmax(1),
+                xtol=1e-4 if replicates else 1e-6,
             )
             z, ok = z[:, None], np.isfinite(best)
             walled = _beside_overflow(loglik, z, values, lower, upper)
@@ -106,7 +122,7 @@ def _by_search(template: Copula, u: Array, fixed: Mapping[str, float], distance:
                 if len(rows) == 1:
                     start[0, free] = _highest_peak(loglik, held[free], lower, upper)
             start = _best_of_net(loglik, rows, lower, upper) if start is None else start[:, free]
-            z, best, ok = maximise(loglik, start, lower, upper, xtol=1e-5)
+            z, best, ok = maximise(loglik, start, lower, upper, xtol=3e-3 if replicates else 1e-5)
             walled = np.zeros(len(rows), dtype=bool)
     if not np.isfinite(best).any():  # let a plugin's NaN name its plugin
         members(z[:1]).stack_members(0)._logpdf(Probability(u[:, 0]))
@@ -150,7 +166,10 @@ def _highest_peak(loglik: Objective, own: Array, lower: Array, upper: Array) -> 
     values = finite_or_lowest(loglik(np.zeros(len(net), dtype=int), net))
     starts = np.vstack([own, net[np.argsort(-values)[: 1 + len(own)]]])
     z, best, _ = maximise(lambda rows, z: loglik(0 * rows, z), starts, lower, upper, xtol=1e-3)
-    return z[best.argmax()]
+    # Some events have equal ranks by chance, and a part with almost perfect dependence can make a
+    # spike of the likelihood from them. Any ordinary peak is preferred.
+    spiked = (((z < lower + _EDGE) | (z > upper - _EDGE)) & (np.abs(z) > _EXTREME)).any(axis=1)
+    return z[np.lexsort([best, ~spiked & np.isfinite(best)])[-1]]
 
 
 def _beside_overflow(

@@ -234,3 +234,17 @@ def test_other_wrong_requests_are_explained():
         mv.fit_copula(NONE.rvs(20, rng=1), "vine")
     with pytest.raises(mv.InputError, match="goes with the family 'vine'"):
         mv.fit_copula(THREE.rvs(20, rng=1), "gumbel", edge_families=["frank"])
+
+
+@pytest.mark.parametrize("kind", ["or", "and"])
+def test_both_searches_find_the_event_of_a_family_that_equals_a_vine(kind):
+    margins = [mv.margin("gev", loc=10, scale=3, xi=xi) for xi in (0.2, 0, -0.1)]
+    student = mv.copula("student", nu=4, rho=[[1, 0.7, 0.3], [0.7, 1, 0.5], [0.3, 0.5, 1]])
+    last = mv.copula("student", nu=5, rho=(0.3 - 0.35) / np.sqrt(0.51 * 0.75))
+    pairs = {(0, 1): student.pair_copula(0, 1), (1, 2): student.pair_copula(1, 2), (0, 2, 1): last}
+    event = mv.Joint(student, margins).design_event(100, kind=kind).point
+    law = mv.Joint(mv.vine(pairs), margins)
+    assert law.return_period(event, kind=kind) == pytest.approx(100, rel=1e-6)
+    # Bounds that do not bind send the search down its other road, along traced rays.
+    traced = mv.Joint(student, margins).design_event(100, kind=kind, bounds={"x1": (1, None)})
+    assert traced.point == pytest.approx(event, rel=1e-5)
