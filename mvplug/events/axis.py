@@ -165,7 +165,8 @@ def _stored_in_utc(times: Array) -> bool:
     """Are these the midnights of a zone east of Greenwich, which fall on the day before?
 
     A reading taken every afternoon looks much the same, so the evidence must be an hour at which
-    nobody reads a gauge, or the summer time of Australia or New Zealand.
+    nobody reads a gauge, the summer time of Australia or New Zealand, or a record that would
+    then start on the first of a month.
     """
     clock = times % DAY
     if (clock % 900).any() or not clock.any() or len(stamps := np.unique(clock)) > 2:
@@ -175,6 +176,9 @@ def _stored_in_utc(times: Array) -> bool:
     if stamps[0] >= 21 * _HOUR:
         return bool(stamps[-1] <= 23 * _HOUR)
     month = times.astype("datetime64[s]").astype("datetime64[M]").view(np.int64) % 12
+    daily = len(times) > 1 and times[1] - times[0] <= DAY + _HOUR
+    if daily and month[1] != month[0] and stamps[0] > 12 * _HOUR and stamps[-1] <= 21 * _HOUR:
+        return True
     in_january = clock[month == 0]
     southern = len(stamps) == 2 and len(in_january) > 0 and (in_january == stamps[0]).all()
     return bool(southern and 11 * _HOUR <= stamps[0] <= 14 * _HOUR)

@@ -80,7 +80,8 @@ class EventTable:
                 if not wanted:
                     _check_is_no_series(table, variables, grid.source)
                 own = tuple(variables or _variables(table, grid.source))
-                _check_is_one_population(table, own[0], grid.source)
+                if not self.reading.where:  # those rows were chosen on purpose
+                    _check_is_one_population(table, own[0], grid.source)
                 yield self._one_site(site, table, own, grid.take(rows))
             except InputError as error:
                 yield Failure(site, str(error))

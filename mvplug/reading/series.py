@@ -137,7 +137,9 @@ def _not_flows(grid: Grid, *, dated: bool) -> NotFlows:
 
 def _check_is_a_record(grid: Grid, dates: list[int], series: list[Array]) -> None:
     """Events lie weeks or years apart, unevenly. The rows of a record follow at even steps."""
-    distinct = [np.unique(t[:20_000][~np.isnat(t[:20_000])].view(np.int64)) for t in series]
+    # By sorting: np.unique hashes, which on dates takes longer than reading them did.
+    ordered = [np.sort(t[:20_000][~np.isnat(t[:20_000])].view(np.int64)) for t in series]
+    distinct = [t[np.diff(t, prepend=t[:1] - 1) > 0] for t in ordered]
     steps, named = np.concatenate([np.diff(t) for t in distinct]), _has_event_columns(grid)
     if len(steps) < 4:
         bare_years = all(re.fullmatch(r"\d{4}", cell) for cell in grid.texts(dates[0]))

@@ -20,6 +20,8 @@ def steps_of(times: Array) -> list[int]:
     intervals = np.diff(times)
     if not len(intervals):
         return [DAY]
+    if DAY % intervals[0] == 0 and (intervals == intervals[0]).all():
+        return [int(intervals[0])]
     width = min(_STRETCH, len(intervals))
     stretches = intervals[: len(intervals) // width * width].reshape(-1, width)
     medians = np.sort(stretches, axis=1)[:, (width - 1) // 2]

@@ -75,7 +75,15 @@ def test_the_axis_of_an_uneven_logger_keeps_its_water_and_its_peak(seed):
 
 @pytest.mark.parametrize(
     "zone",
-    ["Europe/Vienna", "Europe/London", "America/Denver", "Australia/Sydney", "Pacific/Auckland"],
+    [
+        "Europe/Vienna",
+        "Europe/London",
+        "America/Denver",
+        "Australia/Sydney",
+        "Pacific/Auckland",
+        "Asia/Tokyo",
+        "Asia/Kolkata",
+    ],
 )
 def test_local_days_stored_in_utc(write, zone):
     local = flows()
