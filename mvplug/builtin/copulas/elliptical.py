@@ -17,6 +17,7 @@ from mvplug.builtin.copulas._orthants import (
 from mvplug.builtin.copulas.correlation import correlation_parameter
 from mvplug.copulas import derived
 from mvplug.copulas.base import Copula
+from mvplug.copulas.vines.model import vine
 from mvplug.numerics.probability import Probability, Quadrant
 
 _SHALLOW = 2e-5  # below this, one minus a probability has fewer than eleven digits left
@@ -117,6 +118,15 @@ class Elliptical(Copula):
         entry = self._matrices()[..., i, j, None]
         return self.with_fields(dim=2, rho=correlation.as_field(entry, 2))
 
+    def equivalent_vine(self) -> Copula:
+        """Given one variable, the others have their partial correlation, and one more degree."""
+        first, second, outer = self._pairs()
+        partial = (outer - first * second) / np.sqrt((1 - first**2) * (1 - second**2))
+        last = self.with_fields(dim=2, rho=float(partial), nu=self._degrees + 1)
+        return vine(
+            {(0, 1): self.pair_copula(0, 1), (0, 2): self.pair_copula(0, 2), (1, 2, 0): last}
+        )
+
     def _matrices(self) -> Array:
         return correlation.to_matrices(self._pairs(), self.dim)
 
@@ -192,6 +202,10 @@ class Elliptical(Copula):
         return np.sqrt((1 + form / self._degrees) / (1 + given / self._degrees))
 
     def precise_conditional(self, point: Probability, given: int, upper: bool) -> Array:
+        if self.dim == 2:  # a vine's integrals call this many times, so it skips the matrices
+            known, other = self._scores(point)[:: -1 if given else 1]
+            limit = (other - self.rho * known) / (self._root()[1][1] * self._stretch(known**2, 1))
+            return self._distribution(-limit if upper else limit, 1)
         scores, matrices = self._scores(point), self._matrices()
         others = [i for i in range(self.dim) if i != given]
         with_given = self._by_entry(matrices)[given]
@@ -203,8 +217,6 @@ class Elliptical(Copula):
                 for i in others
             ]
         )
-        if self.dim == 2:
-            return self._distribution(-limits[0] if upper else limits[0], 1)
         column = matrices[..., others, given]
         residual = matrices[..., others, :][..., others] - column[..., None] * column[..., None, :]
         spread = np.sqrt(1 - column**2)
