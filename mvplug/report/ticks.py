@@ -67,7 +67,8 @@ class Ticks:
     def _text(self, value: float, word: str) -> Any:
         from matplotlib.text import Text
 
-        text = Text(*(value, 0)[:: self._order], word)
+        x, y = (value, 0.0)[:: self._order]
+        text = Text(x, y, word)
         text.update_from(self._model.label1)
         text.set_clip_on(False)
         text.set_figure(self._axis.figure)
