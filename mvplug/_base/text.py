@@ -3,7 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 
-_KINDS = {"or": "OR", "and": "AND", "kendall": "Kendall", "survival-kendall": "Survival Kendall"}
+_KINDS = {
+    "or": "OR",
+    "and": "AND",
+    "kendall": "Kendall",
+    "survival-kendall": "Survival Kendall",
+    "envelope": "Envelope",
+}
 
 
 def labels(names: Sequence[str], units: Mapping[str, str]) -> list[str]:

@@ -24,6 +24,7 @@ _HEADINGS = {
     "scheduler": "Many gauges",
     "method": "Events from daily flows",
     "unit": "Reading files",
+    "two_sided": "Compound floods",
 }
 
 

@@ -66,6 +66,8 @@ _SAMPLING: dict[str, dict[str, Any]] = {
     },
 }
 
+INPUT_KEYWORDS = (*_SAMPLING, *_OPTIONS)
+
 
 def _with(table: dict[str, dict[str, Any]], command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)

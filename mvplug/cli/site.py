@@ -10,6 +10,7 @@ from mvplug.cli._batch import batch_options, run_batch
 from mvplug.cli._history_options import history_options
 from mvplug.cli._input_options import input_options
 from mvplug.cli._present import present
+from mvplug.cli._two_sided import two_sided_options
 
 
 @click.command("site", cls=AnalysisCommand)
@@ -23,6 +24,7 @@ from mvplug.cli._present import present
     help="Mean time between events.  [default: what the input says, or else 1]",
 )
 @batch_options
+@two_sided_options
 @input_options
 @history_options
 def command(
@@ -46,6 +48,7 @@ def command(
     Examples:
       mvplug site floods.csv --columns Q,V -T 10,100
       mvplug site flows.csv --days 30 --season 03-01:07-31 --out report
+      mvplug site coast.csv --pair rain,level --two-sided
     """
     from mvplug._base.errors import InputError, collect_warnings
     from mvplug.analysis.site.running import SiteSettings, analyse_loaded

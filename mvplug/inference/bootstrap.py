@@ -99,7 +99,9 @@ class _Inverter:
             return self.residual(z, u[rows])
 
         if _is_censored(self.fit):
-            z, size = solve_roughly(residual, self.residual(np.zeros(shape), u), CONVERGED_AT_A_JUMP)
+            z, size = solve_roughly(
+                residual, self.residual(np.zeros(shape), u), CONVERGED_AT_A_JUMP
+            )
             return self.vectors(z), size < ACCEPTED_AT_A_JUMP
         z, size = solve_systems(residual, shape, _CONVERGED)
         # A parameter that has run to its limit can come no nearer, and is then near enough.

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mvplug._base.arrays import Array
 from mvplug._base.errors import FitError, warn
 from mvplug.builtin.margins.exponential import Exponential
 from mvplug.builtin.margins.gpa import GeneralizedPareto
@@ -19,12 +20,12 @@ from mvplug.margins.choice import Candidate, MarginSelection, choose_margin
 from mvplug.margins.estimation import MarginFit, fit_record, ordered
 from mvplug.margins.named import is_law, margin_family
 from mvplug.samples.containers import key
-from mvplug.samples.sample import Sample
+from mvplug.samples.sample import Sample, of_columns
 
 LARGE_EVENTS_A_YEAR = 0.7
 _FEWEST_LARGE = 15
 _MOST_SHARE = 0.7  # with more than this in the tail, the Pareto law takes all the events
-_HEADROOM = 0.25  # of the largest excess: a bound nearer than this is not believed
+_HEADROOM = 0.5  # of the largest excess: a bound nearer than this is not believed
 _STARTING_AT_LOC = (GeneralizedPareto, Exponential, Weibull, ParetoTail)
 _EXCESSES = ("volume", "duration", "deficit")
 
@@ -93,10 +94,25 @@ def _by_large_events(record: Sample, start: float, method: Any) -> MarginSelecti
         f"{family}: it starts at {start:g}, and has a generalized Pareto tail fitted to {basis}."
     )
     join = start + fit.params.get("width", 0)
-    if fit.model.support()[1] - values[-1] > _HEADROOM * (values[-1] - join):
-        return TailSelection(fit, reason, (Candidate(family, fit, "chosen"),))
-    # The free shape still has half of the intervals, or they would know the shape exactly.
-    unbounded = fit_record(record, law, method, fixed | {"k": 0.0})
+    excesses = values[values > join] - join
+    reach = (1 + _HEADROOM) * excesses[-1]
+    if fit.model.support()[1] >= join + reach:
+        return TailSelection(fit, reason, (_candidate(fit, values, "chosen"),))
+    # A Pareto law with mean m ends at m (1 + k) / k.
+    held = fit_record(
+        record, law, method, fixed | {"k": excesses.mean() / (reach - excesses.mean())}
+    )
     note = f"With a free shape it ends at {fit.model.support()[1]:.4g}, too near the largest event."
-    rows = (Candidate(family, unbounded, "chosen"), Candidate(family, fit, "poorer", note))
-    return TailSelection(unbounded, f"{reason} The tail is exponential. {note}", rows, (0.5, 0.5))
+    rows = (_candidate(held, values, "chosen"), _candidate(fit, values, "acceptable", note))
+    # The intervals keep the free shape, as they would otherwise take the shape as known.
+    return TailSelection(held, f"{reason} Its shape is held back. {note}", rows, (0.1, 0.9))
+
+
+def _candidate(fit: MarginFit, values: Array, status: str, note: str = "") -> Candidate:
+    """A row whose tests of fit, if the law has a body, are those of the large events alone."""
+    if not isinstance(model := fit.model, ParetoTail) or fit._sample is None:
+        return Candidate(fit.family, fit, status, note)
+    large = of_columns({fit._sample.names[0]: values[-round(model.share * len(values)) :]})
+    fixed = {"loc": model.loc + model.width} | ({"k": model.k} if "k" in fit.fixed else {})
+    tail = fit_record(large, GeneralizedPareto, fit.method, fixed)
+    return Candidate(fit.family, fit, status, note, stand_in=tail)

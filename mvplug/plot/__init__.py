@@ -7,10 +7,12 @@ from mvplug.plot.layers import design_events, quantile_curve
 from mvplug.plot.levels import growth_curve, return_levels
 from mvplug.plot.regions import discordancy, heterogeneity, index_floods, lmoment_ratios
 from mvplug.plot.thresholds import mean_excess, threshold_stability
+from mvplug.plot.two_sided import dependence_by_lag, two_sided_curve
 from mvplug.plot.weights import critical_surface, weight_along_curve
 
 __all__ = [
     "critical_surface",
+    "dependence_by_lag",
     "design_events",
     "discordancy",
     "growth_curve",
@@ -25,5 +27,6 @@ __all__ = [
     "return_levels",
     "threshold_stability",
     "time_line",
+    "two_sided_curve",
     "weight_along_curve",
 ]

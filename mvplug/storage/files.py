@@ -9,7 +9,7 @@ from mvplug._base.files import write_atomically
 from mvplug.storage.records import from_record, to_record, version_of
 
 FORMAT = "mvplug-model"
-VERSIONS = (1, 2)  # 2 adds laws that change, design lives, and variables whose low side matters
+VERSIONS = (1, 2)  # 2 adds changing and two-sided laws, design lives, and low sides
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:
@@ -17,7 +17,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    model : Joint, Copula, Margin, DesignLife, a fit with covariates, or a dict of these
+    model : Joint, Copula, Margin, DesignLife, TwoSidedLaw, fit with covariates, or dict of these
         Of a fit with covariates its `.model` is kept: the law with `at`, `over` and `steady`.
     path : str or path
         The file. It has the oldest version of the format that can hold the model.

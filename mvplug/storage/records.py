@@ -14,6 +14,7 @@ from mvplug.changing.scenarios import Raised
 from mvplug.copulas import named
 from mvplug.copulas.base import Copula
 from mvplug.joint.law import Joint
+from mvplug.joint.two_sided import TwoSidedLaw
 from mvplug.margins import named as named_margins
 from mvplug.margins.base import Margin
 
@@ -24,7 +25,11 @@ def version_of(record: dict[str, Any]) -> int:
         return max(map(version_of, record["models"].values()), default=1)
     margins = [variable["margin"] for variable in record.get("variables", ())]
     raised = any("rise" in margin for margin in (record, *margins))
-    return 2 if record["type"] in ("changing", "life") or "lower" in record or raised else 1
+    return (
+        2
+        if record["type"] in ("changing", "life", "two-sided") or "lower" in record or raised
+        else 1
+    )
 
 
 def to_record(model: Any) -> dict[str, Any]:
@@ -35,6 +40,8 @@ def to_record(model: Any) -> dict[str, Any]:
         return {"type": "changing", **_changing_record(model)}
     if isinstance(model, DesignLife):
         return {"type": "life", "years": model.years, "laws": list(map(to_record, model.laws))}
+    if isinstance(model, TwoSidedLaw):
+        return {"type": "two-sided", "laws": list(map(to_record, model.laws)), "rise": model.rise}
     if isinstance(model, Joint):
         variables = [
             {"name": name, "unit": model.units.get(name), "margin": _margin_record(margin)}
@@ -78,6 +85,8 @@ def from_record(record: dict[str, Any]) -> Any:
             return _changing_law(record)
         case "life":
             return DesignLife(map(from_record, record["laws"]), years=record["years"])
+        case "two-sided":
+            return TwoSidedLaw(list(map(from_record, record["laws"])), rise=record["rise"])
         case "collection":
             return {name: from_record(member) for name, member in record["models"].items()}
     raise ValueError(f"it has the unknown type {record['type']!r}")

@@ -30,6 +30,17 @@ def warn_of_doubts(
         warn(text)
 
 
+def warn_of_length(span: float, periods: Sequence[float]) -> None:
+    """Warn if a record of `span` years is short, or short for these return periods."""
+    if span < _SHORT_RECORD:
+        warn(f"The record covers only {span:.3g} years. A regional analysis may be more reliable.")
+    if max(periods) > _EXTRAPOLATION * span:
+        warn(
+            f"The {max(periods):g}-year events lie far beyond the {span:.3g} years of record, so "
+            "they depend on the choice of margins more than on the data."
+        )
+
+
 def _where_the_choice_matters(rows: Sequence[DesignRow], lower: Sequence[str]) -> Iterator[str]:
     """A warning on the design value that another acceptable family raises most, if by much."""
     rises = [
@@ -73,14 +84,7 @@ def _doubt_the_rate(sample: Sample) -> None:
 def _cautions(
     fit: JointFit, loaded: GaugeEvents, rows: Sequence[DesignRow], periods: Sequence[float]
 ) -> None:
-    span = len(fit.sample.observations) * fit.model.interarrival
-    if span < _SHORT_RECORD:
-        warn(f"The record covers only {span:.3g} years. A regional analysis may be more reliable.")
-    if max(periods) > _EXTRAPOLATION * span:
-        warn(
-            f"The {max(periods):g}-year events lie far beyond the {span:.3g} years of record, so "
-            "they depend on the choice of margins more than on the data."
-        )
+    warn_of_length(len(fit.sample.observations) * fit.model.interarrival, periods)
     cases = [
         (f"{row.event.return_period:g}-year {kind_label(row.event.kind)}", row.event.point)
         for row in rows

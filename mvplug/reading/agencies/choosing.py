@@ -63,7 +63,10 @@ def chosen_blocks(file: InputFile, blocks: Sequence[Block]) -> list[Grid]:
             )
     if lost := sorted({block.site or "" for block in blocks if block.site not in kinds}):
         warn(f"{file.name}: left out {', '.join(lost[:10])}, with no such series.")
-    return [attrs.evolve(block.read(), site=block.site, quantity=block.parameter or "value") for block in chosen]
+    return [
+        attrs.evolve(block.read(), site=block.site, quantity=block.parameter or "value")
+        for block in chosen
+    ]
 
 
 def chosen_rows(

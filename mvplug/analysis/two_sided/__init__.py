@@ -1,0 +1,1 @@
+"""Compound floods: two series, each of which leads a sample of storms."""
