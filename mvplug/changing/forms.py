@@ -14,7 +14,7 @@ from scipy.special import expit
 
 from mvplug._base.arrays import Array
 from mvplug._base.errors import FitError
-from mvplug.changing.tables import cubic_between
+from mvplug.changing.interpolation import cubic_between
 from mvplug.copulas.base import Copula
 from mvplug.copulas.estimators import _matching
 

@@ -14,7 +14,8 @@ from scipy.special import logsumexp
 from mvplug._base.arrays import Array
 from mvplug._base.errors import MvplugError
 from mvplug._core.solvers import solve
-from mvplug.changing.tables import cubic_between
+from mvplug.changing.interpolation import cubic_between
+from mvplug.changing.tabled import TabledMargin
 from mvplug.copulas.archimedean import Archimedean
 from mvplug.copulas.base import Copula
 from mvplug.copulas.levels import point_at
@@ -173,6 +174,15 @@ class Lives:
         """See `Block.tabulated`."""
         return Lives(tuple(block.tabulated(kind) for block in self.blocks))
 
+    def with_tabled_margins(self) -> "Lives":
+        """See `TabledMargin`."""
+
+        def tabled(law: Joint) -> Joint:
+            margins = {n: TabledMargin.of(m, n in law.lower) for n, m in law.margins.items()}
+            return attrs.evolve(law, margins=margins)
+
+        return Lives(tuple(attrs.evolve(b, stack=tabled(b.stack)) for b in self.blocks))
+
     def envelope(self, variable: int, p: Probability) -> Array:
         """Values (B, n) that rise with p from the lowest that any year allows to the highest."""
 
@@ -267,7 +277,7 @@ class LifeRays(Rays):
 
     @property
     def _tolerance(self) -> float:
-        return 1e-13 if len(self.depths) < 20 else 1e-8  # replicates need few digits
+        return 1e-13 if len(self.depths) < 20 else 1e-5  # replicates need few digits
 
     def excess(self, depths: Array) -> Array:
         """Above 0 where points (d, B, n) lie deeper than the set, and below 0 short of it."""

@@ -9,9 +9,11 @@ import numpy as np
 from mvplug._base.arrays import Array
 from mvplug._base.checks import suggestions
 from mvplug._base.errors import FitError, InputError, warn
+from mvplug.builtin.margins.gev import GEV
 from mvplug.changing.forms import MarginForm, Terms
 from mvplug.families.base import check_fixed
 from mvplug.inference.covariates.choice import Candidate, Choice
+from mvplug.inference.covariates.gev import fit_gev
 from mvplug.inference.covariates.regression import PartFit, Regression, Score, Spread
 from mvplug.inference.thresholds import known_start, tail_share
 from mvplug.margins import choice as steady
@@ -20,12 +22,13 @@ from mvplug.margins.base import Margin
 from mvplug.margins.estimation import MarginFit, check_method, fit_stack, is_parametric
 from mvplug.margins.estimators import methods_of
 from mvplug.margins.likelihood import log_terms
-from mvplug.margins.named import as_margin, is_law
+from mvplug.margins.named import as_margin, is_law, margin_family
 from mvplug.numerics.probability import Probability
 from mvplug.samples.sample import Sample
 
 _FROM_A_THRESHOLD = ("gpa", "exponential", "weibull")
 _SHAPE_LIMITS = (-3.0, 1.0)  # of Hosking's k; above 1 the likelihood has no maximum
+_NO_LINK = (-np.inf, np.inf)
 _ROWS_A_COEFFICIENT = 3
 _MOSTLY_MINOR = 0.35  # the share of large events below which the others set the tail
 
@@ -92,10 +95,13 @@ def _families(
     fixed: Mapping[str, float],
 ) -> list[type[Margin]]:
     """The families that have the parameters of some form, the most customary first."""
-    customary = steady._customary(record)
-    if start is not None:
-        customary = (*_FROM_A_THRESHOLD, *(("gamma", "lognormal") if start == 0 else ()))
-    families = [family for _, family in steady._families(choice, customary)]
+    if isinstance(choice, str) and not steady.is_choice(choice):
+        families = [margin_family(choice)]
+    else:
+        customary = steady._customary(record)
+        if start is not None:
+            customary = (*_FROM_A_THRESHOLD, *(("gamma", "lognormal") if start == 0 else ()))
+        families = [family for _, family in steady._families(choice, customary)]
     if steady.is_choice(choice):
         families = [f for f in families if start is not None or not f.starts_at_threshold]
         families = [f for f in families if _named_for(f, dict.fromkeys(fixed, ())) is not None]
@@ -165,10 +171,13 @@ def _fit(
             f"{failure} Its {form.size} coefficients need at least "
             f"{_ROWS_A_COEFFICIENT * form.size} events. Give fewer covariates."
         )
-    powers = scaling.scaling_parameters(family)
-    units = [x.std() ** powers.get(key, 0) if form.link(key) == _NO_LINK else 1.0 for key in free]
     low, high = limits_of(sample, name)
     score = _score(low, high, _likelihood_limits(family, held))
+    is_plain_gev = family is GEV and not held and not sample.is_censored
+    if is_plain_gev and (quick := fit_gev(form, values, score, low)):
+        return quick
+    powers = scaling.scaling_parameters(family)
+    units = [x.std() ** powers.get(key, 0) if form.link(key) == _NO_LINK else 1.0 for key in free]
     for method in dict.fromkeys(["ml", methods_of(family)[0]]):
         if starts := _starts(form, held, low, high, values, method):
             origin = np.array([np.mean(predictor) for predictor in starts[-1]])
@@ -181,9 +190,6 @@ def _fit(
         "the shape, or as an end of the support nears an observation. Choose another margin, "
         "or give fewer covariates."
     )
-
-
-_NO_LINK = (-np.inf, np.inf)
 
 
 def _likelihood_limits(family: type[Margin], held: Mapping[str, float]) -> dict[str, Any]:
@@ -281,9 +287,7 @@ def _doubts(choice: Choice, record: Sample, start: float | None) -> Iterator[str
     fit, x = choice.fit, record.values[:, 0]
     if choice.chosen.objection:
         yield f"{choice.chosen.objection}, and no candidate is sound beyond the record."
-    elif hasattr(fit.form.base, "xi") and any(
-        fit.by_row.stack_members(row).has_infinite_mean() for row in (0, -1)
-    ):
+    elif hasattr(fit.form.base, "xi") and np.any(fit.by_row.has_infinite_mean()):
         yield "has an infinite mean, so its high quantiles are hardly credible."
     if start is not None and tail_share(record) < _MOSTLY_MINOR:
         yield (

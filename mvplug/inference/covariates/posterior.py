@@ -12,7 +12,7 @@ from scipy.special import log_expit
 
 from mvplug._base.arrays import Array
 from mvplug.changing.forms import TauForm
-from mvplug.changing.tables import cubic_between
+from mvplug.changing.interpolation import cubic_between
 from mvplug.inference.covariates.copulas import ExactScore, SteadyCopulaForm
 from mvplug.inference.covariates.regression import PartFit
 from mvplug.numerics.newton import finite_or_lowest

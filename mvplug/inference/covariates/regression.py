@@ -50,10 +50,12 @@ class Regression:
             if names:
                 raw = np.array([self.values[name] for name in names])
                 means = raw.mean(axis=1)
-                orthonormal, triangle = np.linalg.qr((raw.T - means) / np.sqrt(self.count))
-                back[1:, 1:] = np.linalg.inv(triangle)
+                centred = raw - means[:, None]
+                moments = centred @ centred.T / self.count
+                many = len(names) > 1
+                back[1:, 1:] = np.linalg.inv(np.linalg.cholesky(moments)).T if many else moments**-0.5
                 back[0, 1:] = -means @ back[1:, 1:]
-                design = np.vstack([design, np.sqrt(self.count) * orthonormal.T])
+                design = np.concatenate([design, back[1:, 1:].T @ centred])
             blocks.append((slice(first, first + len(back)), unit * design, unit * back))
             first += len(back)
         return blocks
@@ -128,9 +130,19 @@ class Regression:
         z, values, converged = self.climb(starts)
         for row in np.argsort(-values):
             fit = PartFit(self, z[row], float(values[row]))
-            if converged[row] and (fit.at_bound or fit.is_regular):
+            if converged[row] and self.is_peak(fit):
                 return fit
         return None
+
+    def is_peak(self, fit: "PartFit") -> bool:
+        """Is this a smooth peak, or one cut off by a limit? A search may also stall at an edge."""
+        if fit.at_bound:
+            return True
+        scores, information = fit.derivatives
+        if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] <= 0:
+            return False
+        gradient = scores.sum(axis=0)
+        return bool(gradient @ np.linalg.solve(information, gradient) < _FLAT**2)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -180,15 +192,6 @@ class PartFit:
             own = np.diag(along)
             information = (along - own - own[:, None]) / 2 + np.diag(1.5 * own)
             return ((forward - backward)[first == second] / (2 * _STEP)).T, information
-
-    @property
-    def is_regular(self) -> bool:
-        """Is this a smooth peak? The likelihood may also rise without limit to an edge."""
-        scores, information = self.derivatives
-        if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] <= 0:
-            return False
-        gradient = scores.sum(axis=0)
-        return bool(gradient @ np.linalg.solve(information, gradient) < _FLAT**2)
 
     @cached_property
     def covariance(self) -> Array:

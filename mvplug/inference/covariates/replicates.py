@@ -1,6 +1,7 @@
 """Plausible changing laws, and from them the ordinary replicates of any year or design life."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -24,7 +25,7 @@ from mvplug.joint.law import Joint
 
 METHOD = "posterior with flat priors"
 _RARE = 0.01  # the chance of the quantile by which the margins' draws are paired
-_YEARS_A_STEP = 9
+_LONGEST_RUN, _NODES_A_RUN = 50, 3
 
 
 @attrs.frozen(eq=False)
@@ -192,19 +193,21 @@ def _alike(form: Form, draws: Draws) -> bool:
 def _thinned(conditions: Conditions) -> tuple[Conditions, Array]:
     """Fewer years, and how many each stands for, so that a thousand lives stay quick.
 
-    Where all covariates run straight, Gauss's two-point rule for sums replaces up to nine years.
+    Where all covariates run straight, Gauss's rule for sums replaces many years by a few.
     """
     table = np.array([np.zeros(conditions.size), *conditions.values.values()])
     columns, spans, first = [], [], 0
     while first < conditions.size:
-        span = min(_YEARS_A_STEP, conditions.size - first)
+        span = min(_LONGEST_RUN, conditions.size - first)
         while span > 2 and not _is_straight(table[:, first : first + span]):
             span -= 1
-        run = table[:, first : first + span]
+        run, orders = table[:, first : first + span], np.arange(1, min(span, _NODES_A_RUN))
+        # The nodes and weights of Golub and Welsch, for equal weights on `span` whole numbers.
+        links = orders * np.sqrt((span**2 - orders**2) / (4 * orders**2 - 1)) / 2
+        offsets, vectors = np.linalg.eigh(np.diag(links, -1))
         slope = (run[:, -1] - run[:, 0]) / max(span - 1, 1)
-        offsets = np.sqrt((span**2 - 1) / 12) * np.array([-1, 1][: min(span, 2)])
         columns += [run.mean(axis=1) + offset * slope for offset in offsets]
-        spans += [span / len(offsets)] * len(offsets)
+        spans += list(span * vectors[0] ** 2)
         first += span
     values = dict(zip(conditions.values, np.array(columns).T[1:], strict=True))
     return Conditions(values, len(spans)), np.array(spans)
@@ -215,7 +218,7 @@ def _is_straight(run: Array) -> bool:
     return bool((bends <= 1e-9 * np.abs(run).max(axis=1)).all())
 
 
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(eq=False, repr=False, slots=False)
 class LifeReplicates:
     """Design lives that could follow from the record. The covariates are taken as given."""
 
@@ -223,12 +226,16 @@ class LifeReplicates:
     _lives: tuple[Lives, ...]
     _ranker: Replicates  # makes intervals from draws
 
+    @cached_property
+    def _tabled(self) -> list[Lives]:
+        return [lives.with_tabled_margins() for lives in self._lives]
+
     def risk_interval(self, x: Any, *, kind: str, level: float = 0.9) -> Interval:
         """For `DesignLife.risk`, with this confidence level."""
         estimate, values = self.estimate.risk(x, kind=kind), self.estimate.laws[0]._values(x)
         own, points = self.estimate._kind(kind), values.reshape(len(values), 1, -1)
         hazards = [
-            lives.tabulated(own).hazards(points.repeat(lives.stack_size, axis=1), own).sum(axis=1)
+            lives.hazards(points.repeat(lives.stack_size, axis=1), own).sum(axis=1)
             for lives in self._lives
         ]
         draws = -np.expm1(-np.concatenate(hazards)).reshape(-1, *values.shape[1:])
@@ -237,7 +244,7 @@ class LifeReplicates:
     def level_interval(self, risk: float, *, level: float = 0.9) -> Interval:
         """For `DesignLife.levels`, with this confidence level."""
         estimate, kind = self.estimate.levels(risk), kinds.kind_for(self.estimate.laws[0], "or")
-        rays = (LifeRays.at_risk(lives, checked_risk(risk), kind) for lives in self._lives)
+        rays = (LifeRays.at_risk(lives, checked_risk(risk), kind) for lives in self._tabled)
         draws = np.concatenate([life_design.ends_of(own) for own in rays])
         draws = np.where(np.isnan(estimate), np.nan, draws)
         return self._ranker._interval(estimate, draws, level, self.estimate.names)
@@ -259,7 +266,7 @@ class LifeReplicates:
         self, event: life_design.LifeEvent, weight: Any, bounds: Any, level: float
     ) -> Interval:
         kind = self.estimate._kind(event.kind)
-        points = [life_design.life_points(s, event.risk, kind, weight, bounds) for s in self._lives]
+        points = [life_design.life_points(s, event.risk, kind, weight, bounds) for s in self._tabled]
         return self._ranker._interval(event.point, np.concatenate(points), level, event.names)
 
     def __repr__(self) -> str:
