@@ -21,6 +21,7 @@ _HEADINGS = {
     "help": "Output",
     "attributes": "Ungauged sites",
     "exclude": "Region",
+    "covariates": "Trends and covariates",
     "scheduler": "Many gauges",
     "method": "Events from daily flows",
     "unit": "Reading files",

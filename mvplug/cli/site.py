@@ -7,6 +7,7 @@ import click
 
 from mvplug.cli._analysis_options import AnalysisCommand, analysis_options
 from mvplug.cli._batch import batch_options, run_batch
+from mvplug.cli._covariate_options import covariate_options
 from mvplug.cli._history_options import history_options
 from mvplug.cli._input_options import input_options
 from mvplug.cli._present import present
@@ -23,6 +24,7 @@ from mvplug.cli._two_sided import two_sided_options
     metavar="YEARS",
     help="Mean time between events.  [default: what the input says, or else 1]",
 )
+@covariate_options
 @batch_options
 @two_sided_options
 @input_options

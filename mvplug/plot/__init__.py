@@ -1,5 +1,6 @@
 """Plots. Each function draws on `ax`, or on new axes, and returns the axes."""
 
+from mvplug.plot.changing import life_risk, moving_quantiles, residuals
 from mvplug.plot.dependence import kendall_function, rank_scatter
 from mvplug.plot.flows import hydrograph
 from mvplug.plot.history import time_line
@@ -20,10 +21,13 @@ __all__ = [
     "hydrograph",
     "index_floods",
     "kendall_function",
+    "life_risk",
     "lmoment_ratios",
     "mean_excess",
+    "moving_quantiles",
     "quantile_curve",
     "rank_scatter",
+    "residuals",
     "return_levels",
     "threshold_stability",
     "time_line",

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mvplug.analysis.site.result import SiteAnalysis
-from mvplug.report import accounts, history, models, pictures
+from mvplug.report import accounts, changing, history, models, pictures
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Bullets, Estimate, Heading, Outline, Section, Table, Text
 from mvplug.samples.direction import facing
@@ -20,6 +20,7 @@ def site_outline(analysis: SiteAnalysis) -> Outline:
         *accounts.sections(data),
         Section("The model", models.family_weights(data["family_weights"]), brief=True),
         *history.sections(analysis, data),
+        *changing.answer(analysis, data),
         Section("Under other acceptable models", _spread(data)),
     ]
     evidence = [
@@ -27,6 +28,7 @@ def site_outline(analysis: SiteAnalysis) -> Outline:
         Section("Events that share a return period", pictures.layers(analysis), page_only=True),
         Section("Margins", _margins(analysis, data)),
         Section("Dependence", _dependence(analysis, data)),
+        *changing.evidence(analysis, data),
         Section("Parameters", _parameters(data), page_only=True),
     ]
     return Outline(

@@ -44,6 +44,8 @@ def write_report(
     files["environment.json"] = json_text(environment())
     try:
         files["model.json"] = to_json(model)
+        if changing := getattr(analysis, "supplements", {}).get("changing"):
+            files["changing_model.json"] = to_json(changing.fit)
     except InputError as error:
         missing = f"The model is not saved beside this report. {error}"
         outline = attrs.evolve(outline, warnings=(*outline.warnings, missing))

@@ -7,7 +7,7 @@ from scipy.special import expit
 from support import reference
 
 import mvplug as mv
-from mvplug.changing.life import DesignLife
+from mvplug import DesignLife
 
 EXPECTED = reference("trends")["design_life"]
 ALONE = mv.copula("independence", dim=1)
@@ -122,6 +122,15 @@ def test_a_steady_life_is_the_ordinary_law(kind, interarrival):
     assert life.risk(event.point, kind=kind) == pytest.approx(risk)
     assert life.expected_events(event.point, kind=kind) == pytest.approx(10 / 200, rel=1e-5)
     assert life.design_event(risk, kind=kind).point == pytest.approx(event.point, rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["or", "and"])
+def test_a_life_faces_the_low_side_of_a_minimum(kind):
+    law = mv.Joint(mv.copula("frank", theta=-4), flood_law(1).margins, lower=["peak"])
+    life, bounds = DesignLife([law] * 10), {"peak": (None, 90)}
+    assert life.levels(1 - 0.99**10) == pytest.approx(law.univariate_quantiles(100))
+    found = life.design_event(1 - 0.99**10, kind=kind, bounds=bounds).point
+    assert found == pytest.approx(law.design_event(100, kind=kind, bounds=bounds).point, rel=1e-5)
 
 
 def test_years_may_have_different_families_and_three_variables():

@@ -42,7 +42,9 @@ def data_digest(loaded: GaugeEvents) -> str:
     """One gauge's events and what is reported about them, whichever file they are in."""
     site = loaded.sites[0]
     values = loaded.at(site)[list(loaded.columns)].to_numpy(dtype=float).tolist()
+    known = loaded.samples[site].observations
     context = (
+        {name: cells.tolist() for name, cells in {"year": known.years, **known.covariates}.items()},
         loaded.samples[site].warnings,
         loaded.interarrival,
         loaded.units,

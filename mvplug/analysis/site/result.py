@@ -50,6 +50,7 @@ class SiteAnalysis:
     options: dict[str, Any]
     _record: RecordCheck
     supplements: dict[str, Any] = attrs.field(factory=dict)
+    settings: Any = None  # the SiteSettings behind `options`, for the supplements
 
     @property
     def model(self) -> Joint:

@@ -18,6 +18,7 @@ from mvplug._base.text import kind_label
 from mvplug.analysis.json_data import plain
 from mvplug.analysis.record_check import check_record
 from mvplug.analysis.site.cautions import warn_of_doubts
+from mvplug.analysis.site.changing import with_covariates_apart
 from mvplug.analysis.site.history import with_dry_years
 from mvplug.analysis.site.result import DesignRow, SiteAnalysis
 from mvplug.analysis.site.settings import SiteSettings
@@ -80,6 +81,7 @@ def analyse_loaded(
     earlier: Sequence[str] = (),
 ) -> SiteAnalysis:
     """The analysis of one gauge's events. Each step has its own stream, so none moves another."""
+    loaded = with_covariates_apart(loaded, settings.supplements["changing"])
     site = loaded.sites[0]
     sample = read_sample(loaded.samples[site], interarrival=settings.interarrival)
     if settings.interarrival is None:
@@ -116,7 +118,7 @@ def analyse_loaded(
         },
         record=record,
     )
-    return _with_supplements(analysis, settings)
+    return _with_supplements(attrs.evolve(analysis, settings=settings), settings)
 
 
 class _Evidence(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import attrs
 
 from mvplug.analysis.site import accounts, history, low_floods
+from mvplug.analysis.site.changing import ChangingOptions, analyse_changing
 
 
 class Result(Protocol):
@@ -28,6 +29,7 @@ SUPPLEMENTS: dict[str, Supplement] = {
     "posterior": Supplement(accounts.NoOptions, accounts.posterior_summary),
     "history": Supplement(accounts.NoOptions, history.analyse),
     "low_outliers": Supplement(accounts.NoOptions, low_floods.analyse),
+    "changing": Supplement(ChangingOptions, analyse_changing),
 }
 
 

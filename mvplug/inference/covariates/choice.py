@@ -49,6 +49,12 @@ class Choice:
     def fit(self) -> PartFit:
         return self.chosen.fit
 
+    def by_form(self) -> list["Choice"]:
+        """The choice of a family within each form, from the lowest AIC."""
+        forms = dict.fromkeys(c.fit.form.slopes for c in self.candidates)
+        choices = (Choice([c for c in self.candidates if c.fit.form.slopes == f]) for f in forms)
+        return sorted(choices, key=lambda choice: choice.fit.aic)
+
     @cached_property
     def weights(self) -> Array:
         """Each candidate's share of the plausible laws.

@@ -25,6 +25,7 @@ from mvplug.inference.covariates.replicates import ChangingReplicates, draw_repl
 from mvplug.inference.covariates.request import COPULA, RATE, Offer
 from mvplug.inference.replicates import DEFAULT_NSIM
 from mvplug.joint.law import Joint
+from mvplug.samples.observations import even_offsets
 from mvplug.samples.sample import Sample
 
 if TYPE_CHECKING:
@@ -156,10 +157,8 @@ class ChangingFit:
         only as an interval has none, and is NaN.
         """
         columns = dict(self._values)
-        for name, fit in zip(self.sample.names, self._margins, strict=True):
-            low, high = limits_of(self.sample, name)
-            scores = residuals.normal_scores(fit.by_row, low, high)
-            columns[name] = np.where(low == high, scores, np.nan)
+        for name, exact in zip(self.sample.names, self.sample.observations.exact.T, strict=True):
+            columns[name] = np.where(exact, self._scores(name), np.nan)
         return frame(columns)
 
     def residual_tests(self, *, nsim: int = 200, rng: Rng = None) -> Any:
@@ -193,9 +192,28 @@ class ChangingFit:
         return self._values.get(YEAR, np.arange(float(len(self.sample.observations))))
 
     @property
+    def _offered(self) -> list[str]:
+        """The covariates of any form, which the intervals need even where the estimate does not."""
+        forms = (c.fit.form for choice in self._choices.values() for c in choice.candidates)
+        return list(dict.fromkeys(name for form in forms for name in form.covariates))
+
+    @property
+    def _first(self) -> Conditions:
+        return self._conditions(0)
+
+    @property
     def _last(self) -> Conditions:
-        row = np.argsort(self._times, kind="stable")[-1:]
+        return self._conditions(-1)
+
+    def _conditions(self, place: int) -> Conditions:
+        row = np.argsort(self._times, kind="stable")[[place]]
         return Conditions({name: cells[row] for name, cells in self._values.items()}, 1)
+
+    def _scores(self, name: str) -> Array:
+        """A variable's residuals, with the values known as intervals spread evenly over them."""
+        low, high = limits_of(self.sample, name)
+        margin = self._choices[name].fit.by_row
+        return residuals.normal_scores(margin, low, high, even_offsets(low.shape))
 
     @cached_property
     def _law(self) -> ChangingLaw:

@@ -27,7 +27,9 @@ class GevRegression(Regression):
         return True  # the kernel converges only at one
 
 
-def fit_gev(form: MarginForm, values: Mapping[str, Array], score: Score, x: Array) -> PartFit | None:
+def fit_gev(
+    form: MarginForm, values: Mapping[str, Array], score: Score, x: Array
+) -> PartFit | None:
     """The fit from Gumbel laws, which exclude no value: with the record's trend, and with none."""
     mean = x.mean()
     spread = np.sqrt((x - mean) @ (x - mean) / len(x))

@@ -53,7 +53,9 @@ class Regression:
                 centred = raw - means[:, None]
                 moments = centred @ centred.T / self.count
                 many = len(names) > 1
-                back[1:, 1:] = np.linalg.inv(np.linalg.cholesky(moments)).T if many else moments**-0.5
+                back[1:, 1:] = (
+                    np.linalg.inv(np.linalg.cholesky(moments)).T if many else moments**-0.5
+                )
                 back[0, 1:] = -means @ back[1:, 1:]
                 design = np.concatenate([design, back[1:, 1:].T @ centred])
             blocks.append((slice(first, first + len(back)), unit * design, unit * back))

@@ -136,7 +136,15 @@ class ChangingReplicates:
         LifeReplicates
             With `risk_interval`, `level_interval` and `design_interval`.
         """
-        conditions = self.estimate._over(table, self._needed)
+        return self._lives(self.estimate._over(table, self._needed))
+
+    def _first(self, count: int) -> "ChangingReplicates":
+        """Some of the replicates, which are in no order."""
+        rows = np.arange(min(count, self.nsim))
+        draws = {name: own.take(rows) for name, own in self._draws.items()}
+        return ChangingReplicates(self.estimate, len(rows), draws, self._rates[rows])
+
+    def _lives(self, conditions: Conditions) -> "LifeReplicates":
         life, (some, spans) = self.estimate._life(conditions), _thinned(conditions)
         lives = []
         for stack in self._stacks(some):
@@ -266,7 +274,9 @@ class LifeReplicates:
         self, event: life_design.LifeEvent, weight: Any, bounds: Any, level: float
     ) -> Interval:
         kind = self.estimate._kind(event.kind)
-        points = [life_design.life_points(s, event.risk, kind, weight, bounds) for s in self._tabled]
+        points = [
+            life_design.life_points(s, event.risk, kind, weight, bounds) for s in self._tabled
+        ]
         return self._ranker._interval(event.point, np.concatenate(points), level, event.names)
 
     def __repr__(self) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
@@ -19,7 +20,7 @@ from mvplug.changing.covariates import (
 from mvplug.changing.forms import Terms
 from mvplug.samples.containers import columns_of
 from mvplug.samples.rates import as_years
-from mvplug.samples.sample import Sample, _variables
+from mvplug.samples.sample import Sample, _all_rows, _variables
 
 COPULA, RATE = "copula", "rate"
 Forms = Mapping[str, Any] | Sequence[Mapping[str, Any]]  # as a user writes them
@@ -82,6 +83,22 @@ def variables_of(table: Any, columns: Sequence[str] | None, offers: Sequence[Off
             "(--columns, columns=)."
         )
     return [name for name in names if name not in both]
+
+
+def with_variables_as_covariates(sample: Sample, names: Sequence[str]) -> Sample:
+    """The sample with those of its variables that have these names among its covariates."""
+    moved, rows = [name for name in sample.names if name in names], _all_rows(sample)
+    if not moved:
+        return sample
+    if len(moved) == len(sample.names):
+        raise InputError(f"{moved[0]!r} is both a variable and a covariate. Name another variable.")
+    exact = np.where(rows.low == rows.high, rows.low, np.nan)
+    added = {name: exact[:, sample.names.index(name)] for name in moved}
+    notes = tuple(note for note in sample._notes if not any(repr(n) in note for n in moved))
+    whole = attrs.evolve(
+        sample, rows=rows._replace(covariates=rows.covariates | added), notes=notes
+    )
+    return whole[[name for name in sample.names if name not in moved]]
 
 
 def forms_by_part(offers: Sequence[Offer], sample: Sample) -> dict[str, list[Terms]]:

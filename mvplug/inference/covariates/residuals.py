@@ -24,7 +24,7 @@ from mvplug.samples.sample import Sample
 TESTS = ("distribution", "trend in level", "trend in spread", "change point", "serial correlation")
 
 
-def normal_scores(margin: Margin, low: Array, high: Array, offsets: Array | float = 0.5) -> Array:
+def normal_scores(margin: Margin, low: Array, high: Array, offsets: Array) -> Array:
     """The residuals of values (..., n). One within an interval lies this far through it."""
     p = probabilities(margin, low)
     if (inexact := low != high).any():
