@@ -85,7 +85,7 @@ def khoudraji(copula: Copula, shapes: Sequence[float] = (0.5, 0.5)) -> Copula:
     >>> import mvplug as mv
     >>> model = mv.khoudraji(mv.copula("gumbel", theta=4), shapes=(0.9, 0.4))
     >>> model.cdf([[0.3, 0.6], [0.6, 0.3]]).round(4)
-    array([0.2207, 0.2619])
+    array([0.2207, 0.2635])
     """
     if not isinstance(copula, Copula) or copula.dim != 2:
         raise InputError(

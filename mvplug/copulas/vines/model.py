@@ -273,7 +273,7 @@ class Vine(Composite):
         self, depths: Array, above: Quadrant, complement: bool
     ) -> Callable[..., Array]:
         """A stack's level sets give intervals, for which three digits are plenty."""
-        rough = self.stack_size is not None
+        rough = self.stack_size is not None and (self.dim == 3 or complement or above != 0)
         return lambda sets, point: self.stack_members(sets)._quadrant(
             point, above, complement=complement, rough=rough
         )
@@ -290,7 +290,9 @@ class Vine(Composite):
             return self._triple().probability(
                 point[list(order)], event, complement=complement, rough=rough
             )
-        size = simulation.ROUGH if rough else simulation.PRECISE
+        size = simulation.PRECISE
+        if rough:
+            size = simulation.FEWEST if complement or above == 0 else simulation.ROUGH
         found = simulation.quadrant(self.structure, self.pairs, point, above, size)
         return found.ubar if complement else found.u
 

@@ -15,7 +15,9 @@ from mvplug.copulas.vines.conditionals import Conditionals
 from mvplug.copulas.vines.structure import Structure, order_from
 from mvplug.numerics.probability import TINY, Probability, Quadrant
 
-PRECISE, ROUGH = 512, 16  # points for each variable that may lead
+# Points for each variable that may lead. The fewest serve a likely quadrant, or an absolute error,
+# but can put a rare quadrant out by half.
+PRECISE, ROUGH, FEWEST = 512, 256, 16
 _VALUES_A_BLOCK = 16384
 
 
