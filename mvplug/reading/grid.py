@@ -22,6 +22,8 @@ from mvplug.reading.stamps import is_stamp, parse_stamps
 
 _PLAIN_NUMBER = re.compile(r"(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?|NA|NaN|nan)?", re.ASCII)
 _CLEAR_POINT = re.compile(r"-?0\.\d+|-?\d{4,}\.\d+|-?\d+\.(\d{1,2}|\d{4,})")
+_FILLED = re.compile(r"\S")
+_CHUNK_CELLS = 2**17  # read at a time, so that the work stays in the cache
 _BULK_ROWS = 200  # from here on pandas' parser is the faster one
 
 
@@ -92,19 +94,21 @@ def grid_from_text(
     layout = layout or find_layout(text, source)
     end, note = find_end(text, layout)
     first_line += text.count("\n", 0, layout.start)
-    body = text[layout.start : end]
-    if not body or body.isspace():
+    if not _FILLED.search(text, layout.start, end):
         raise InputError(f"{source} has no rows of data. Export or download it again.")
-    content = body.encode(errors="replace")
-    count = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))) + 1
+    count = text.count("\n", layout.start, end) + 1
     width = len(layout.names) or max(map(len, layout.sample))
     limits.check_limit(count, limits.ROWS, "rows", source)
     limits.check_limit(width, limits.COLUMNS, "columns", source)
-    limits.check_limit(count * width, 10 * len(body) + 10**6, "cells, nearly all absent", source)
+    limits.check_limit(
+        count * width, 10 * (end - layout.start) + 10**6, "cells, nearly all absent", source
+    )
     if note is not None:
         warn(f"{source}: took what follows line {first_line + count - 1} as notes: {note[:60]!r}.")
-    parsed = _read_in_bulk(content, layout, width, count) if count >= _BULK_ROWS else None
-    columns, offsets = parsed or _read_row_by_row(body, layout, width, source, first_line)
+    parsed = _read_in_bulk(text[: end + 1], layout, width, count) if count >= _BULK_ROWS else None
+    columns, offsets = parsed or _read_row_by_row(
+        text[layout.start : end], layout, width, source, first_line
+    )
     headings = [split_unit(" ".join(name.split())) for name in layout.names] or [("", None)] * width
     stated = [*map(standard_unit, layout.units), *[None] * width]
     kept = [j for j in range(width) if headings[j][0] or _filled(columns[j]).any()]
@@ -131,7 +135,7 @@ def _stamp_columns(layout: Layout, width: int) -> dict[int, str]:
     for j in range(width):
         cells = ["".join(row[j : j + 1]) for row in layout.sample]
         if cells and all(map(is_stamp, cells)):
-            found[j] = f"S{max(map(len, cells)) + (1 if is_iso_day(cells[0]) else 6)}"
+            found[j] = f"S{max(map(len, cells)) + (1 if is_iso_day(cells[0][:10]) else 6)}"
     named = [j for j in found if role("".join(layout.names[j : j + 1])) in ("date", "time")]
     return {j: found[j] for j in named or list(found)[:1]}
 
@@ -151,22 +155,28 @@ def _plain_columns(layout: Layout, width: int) -> list[int]:
 
 
 def _read_in_bulk(
-    content: bytes, layout: Layout, width: int, count: int
+    text: str, layout: Layout, width: int, count: int
 ) -> tuple[list[Array], Array] | None:
     """Read regular rows with pandas; None if any line needs a closer look."""
     import pandas as pd
 
-    heading = max(layout.names, key=len, default="").encode(errors="replace")
-    repeated = heading and all(byte in content for byte in heading) and heading in content
-    if b"#" in content or repeated:
+    heading, start = max(layout.names, key=len, default=""), layout.start
+    may_repeat = heading and all(text.find(letter, start) >= 0 for letter in heading)
+    if text.find("#", start) >= 0 or (may_repeat and text.find(heading, start) >= 0):
         return None
-    spaced = layout.separator == " "
+    spaced, quoted = layout.separator == " ", text.find('"', start) >= 0
+    # Skipping spaces slows pandas by a third. Further down they only matter before a quote.
+    padded = quoted or layout.separator + " " in text[start : start + 4096]
+    content = io.BytesIO(text.encode(errors="replace"))
+    # Before version 3.1, pandas may cut short a line with too many cells if it starts a chunk.
+    in_chunks = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1) or len(text) > 2**24
     plain, dated = _plain_columns(layout, width), _stamp_columns(layout, width)
     for _ in range(3):  # numbers, dates or both may turn out to need reading as text
         types = {j: dated.get(j, float if j in plain else object) for j in range(width)}
+        content.seek(len(text[:start].encode(errors="replace")))
         try:
-            frame = pd.read_csv(
-                io.BytesIO(content),
+            with pd.read_csv(
+                content,
                 sep=r"\s+" if spaced else layout.separator,
                 header=None,
                 dtype=types,
@@ -174,25 +184,29 @@ def _read_in_bulk(
                 na_filter=bool(plain),
                 keep_default_na=False,
                 skip_blank_lines=False,
-                skipinitialspace=b" " in content,
-                low_memory=len(content) > 2**24,
+                skipinitialspace=padded,
+                low_memory=False,
+                chunksize=max(_CHUNK_CELLS // width, 1000) if in_chunks else count + 1,
                 engine="c",
-            )
+            ) as chunks:
+                frames = list(chunks)
         except (ValueError, IndexError):
             if not plain:
                 return None
             plain = []
             continue
-        if frame.shape != (count, width):
+        if sum(map(len, frames)) != count or any(frame.shape[1] != width for frame in frames):
             return None
-        columns = [column.to_numpy() for _, column in frame.items()]
-        if spaced and columns[-1].dtype.kind != "f" and not columns[-1].astype(bool).all():
-            return None  # between spaces, nothing shows which cell of a short row is absent
-        times = {j: parse_stamps(columns[j].astype(dated[j], copy=False)) for j in dated}
+        parts = [[frame[j].to_numpy() for frame in frames] for j in range(width)]
+        times = {j: parse_stamps(*(np.asarray(p, dated[j]) for p in parts[j])) for j in dated}
         if any(column is None for column in times.values()):
             dated = {}
             continue
-        columns = [times.get(j, column) for j, column in enumerate(columns)]
+        columns: list[Any] = [
+            times[j] if j in times else np.concatenate(parts[j]) for j in range(width)
+        ]
+        if spaced and columns[-1].dtype.kind != "f" and not _filled(columns[-1]).all():
+            return None  # between spaces, nothing shows which cell of a short row is absent
         quickest, *others = sorted(columns, key=lambda column: column.dtype.kind == "O")
         blank = np.flatnonzero(~_filled(quickest))
         for column in others:

@@ -4,6 +4,7 @@ This is only a quick road. Whatever leaves any doubt is left as text, for `dates
 """
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _CLOCK = (
 _YEAR_FIRST = re.compile(rb"(?P<year>\d{4})[-/](?P<a>\d\d?)[-/](?P<b>\d\d?)" + _CLOCK)
 _YEAR_LAST = re.compile(rb"(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.](?P<year>\d{4})" + _CLOCK)
 _FIELDS = ("year", "a", "b", "hour", "minute", "second", "hours", "minutes")
+_DAY = 86400
+_NO_TIME = np.datetime64("NaT", "s").view(np.int64)
 _ZERO = np.uint8(ord("0"))
 _BLOCK = 1024  # rows that stay in the cache while they are transposed
 _MOST_SHAPES = 40  # 1/2/2001 3:00 PM and its like come in 16
@@ -28,32 +31,37 @@ def is_stamp(cell: str) -> bool:
     return bool(_YEAR_FIRST.fullmatch(written) or _YEAR_LAST.fullmatch(written))
 
 
-def parse_stamps(cells: Array) -> Array | None:
-    """Bytes of a fixed width as datetime64[s], with NaT for an empty cell; None if in any doubt."""
-    pattern = _YEAR_FIRST if _YEAR_FIRST.fullmatch(cells[0]) else _YEAR_LAST
-    if (found := _fields(cells, pattern)) is None:
-        return None
-    (year, a, b, hour, minute, second, hours, minutes), filled = found
-    if not filled.all():
-        times = np.full(len(cells), np.datetime64("NaT", "s"))
-        if not filled.any() or (known := parse_stamps(cells[filled])) is None:
+def parse_stamps(*parts: Array) -> Array | None:
+    """A column of bytes, in parts, as datetime64[s]: NaT for an empty cell, or None if in doubt."""
+    if _YEAR_FIRST.fullmatch(parts[0][0]):
+        return _column(parts, _YEAR_FIRST, day_first=False)
+    times = _column(parts, _YEAR_LAST, day_first=True)
+    return _column(parts, _YEAR_LAST, day_first=False) if times is None else times
+
+
+def _column(parts: Sequence[Array], pattern: re.Pattern[bytes], *, day_first: bool) -> Array | None:
+    count = sum(map(len, parts))
+    times, offsets = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int16)
+    start, settled = 0, pattern is _YEAR_FIRST
+    for cells in parts:
+        if (found := _fields(cells, pattern)) is None:
             return None
-        times[filled] = known
-        return times
-    month, day = a, b
-    if pattern is _YEAR_LAST:
-        if (a.max() > 12) == (b.max() > 12):
+        (year, a, b, hour, minute, second, hours, minutes), filled = found
+        month, day = (b, a) if day_first else (a, b)
+        year[~filled], month[~filled], day[~filled] = 1970, 1, 1
+        seconds = 3600 * hour.astype(np.int32) + (60 * minute + second)
+        valid = seconds.max() <= _DAY and max(minute.max(), second.max()) < 60
+        if not valid or (midnight := _midnights(year, month, day)) is None:
             return None
-        month, day = (b, a) if a.max() > 12 else (a, b)
-    seconds = 3600 * hour.astype(np.int32) + (60 * minute + second)
-    if (midnight := _midnights(year, month, day)) is None:
-        return None
-    if seconds.max() > 86400 or max(minute.max(), second.max()) > 59:
-        return None
-    offsets = 60 * hours + minutes
-    if np.ptp(offsets) and np.ptp(seconds):  # sub-daily: undo daylight saving
-        seconds -= 60 * (offsets - offsets.min()).astype(np.int32)
-    return (midnight + seconds).view("datetime64[s]")
+        rows, start = slice(start, start + len(cells)), start + len(cells)
+        times[rows] = np.where(filled, midnight + seconds, _NO_TIME)
+        offsets[rows] = 60 * hours + minutes
+        settled = settled or day.max() > 12
+    if np.ptp(offsets):
+        dated = times != _NO_TIME
+        if np.ptp(times[dated] % _DAY):  # sub-daily: undo daylight saving
+            times[dated] -= 60 * (offsets[dated] - offsets[dated].min()).astype(np.int64)
+    return times.view("datetime64[s]") if settled else None
 
 
 def _fields(cells: Array, pattern: re.Pattern[bytes]) -> tuple[Array, Array] | None:
@@ -102,4 +110,4 @@ def _midnights(year: Array, month: Array, day: Array) -> Array | None:
     index = 12 * (year - first).astype(np.intp) + (month - 1)
     if (day > np.diff(starts)[index]).any():
         return None
-    return (starts[index] + (day - 1)) * 86400
+    return (starts[index] + (day - 1)) * _DAY

@@ -159,6 +159,17 @@ def test_stamps_in_doubt_are_left_as_text(cells):
     assert parse_stamps(np.array(cells, dtype="S24")) is None
 
 
+@pytest.mark.parametrize("row", [999, 1000, 1001])
+def test_a_line_with_a_cell_too_many_is_found_in_any_chunk(write, monkeypatch, row):
+    monkeypatch.setattr("mvplug.reading.grid._CHUNK_CELLS", 1)
+    days = np.datetime64("2000-01-01") + np.arange(2500)
+    rows = [f"{day},{i % 9}.5" for i, day in enumerate(days)]
+    assert list(mv.read_flows(write("\n".join(["Débit\ndate,flow", *rows])))["date"]) == list(days)
+    rows[row] += ",7"
+    with pytest.raises(mv.InputError, match=f"line {row + 2} has 3 cells"):
+        mv.read_flows(write("\n".join(["date,flow", *rows])))
+
+
 @pytest.mark.parametrize("separator", [",", " "])
 def test_a_long_file_over_a_change_of_clocks(write, separator):
     times = pd.date_range("2001-10-27", periods=400, freq="15min", tz="America/New_York")

@@ -29,7 +29,7 @@ _GAP = re.compile(r"L.{1,3}cke", re.IGNORECASE)  # Lücke, in whatever encoding
 
 
 def is_ehyd(file: InputFile) -> bool:
-    return "hzb-nummer" in file.head.lower() and _STATION.search(file.head) is not None
+    return "hzb-nummer" in file.head[:2000].lower() and _STATION.search(file.head) is not None
 
 
 def read_ehyd(file: InputFile) -> list[Grid]:

@@ -89,7 +89,7 @@ def read_rdb(file: InputFile) -> list[Grid]:
 
 
 def is_watstore(file: InputFile) -> bool:
-    first = _PEAK_CARD.search(file.head)
+    first = _PEAK_CARD.search(file.head, 0, 2000)
     if first is None:
         return False
     # With no cards of the station above it, the blanks that pad the station's number must show.

@@ -147,7 +147,7 @@ def _stamps(numbers: Array) -> Array:
 
 
 def is_csv(file: InputFile) -> bool:
-    return "#timestamp" in file.head.lower() and _CSV_HEADER.search(file.head) is not None
+    return "#" in file.head and _CSV_HEADER.search(file.head) is not None
 
 
 def read_csv(file: InputFile) -> list[Grid]:
