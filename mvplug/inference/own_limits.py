@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from mvplug.inference.replicates import Interval, Replicates
+from mvplug.joint.design import DesignEvent
 from mvplug.joint.kinds import chance_per_event
 from mvplug.margins.estimation import MarginFit
 
@@ -26,6 +27,14 @@ class WithOwnLimits(Replicates):
             limits = np.reshape(summary.limits(own, found.level), (2, *chance.shape))
             ends[..., self.estimate.names.index(name)] = limits
         return attrs.evolve(found, low=ends[0], high=ends[1])
+
+    def _around(
+        self, event: DesignEvent, weight: Any, bounds: Any, level: float, workers: int
+    ) -> Interval:
+        if self.estimate.dim > 1:
+            return super()._around(event, weight, bounds, level, workers)
+        # The design event of one variable is its T-year value.
+        return attrs.evolve(self._margin_interval(event.return_period, level), estimate=event.point)
 
 
 def with_own_limits(replicates: Replicates, fits: Mapping[str, MarginFit]) -> Replicates:

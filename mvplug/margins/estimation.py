@@ -19,7 +19,14 @@ from mvplug.margins.summaries import sample_lmoments
 from mvplug.registry.catalogue import BUILT_IN, as_estimator, names
 from mvplug.registry.criteria import Estimator
 from mvplug.samples.observations import stand_ins
-from mvplug.samples.sample import Sample, as_batch, as_sample, observe, with_observations
+from mvplug.samples.sample import (
+    Sample,
+    as_batch,
+    as_sample,
+    censor_below,
+    observe,
+    with_observations,
+)
 
 FEWEST_VALUES = 5
 
@@ -274,7 +281,16 @@ def fit_record(record: Sample, family: type[Margin], method: Any, fixed: Any = N
             f"Cannot fit the {family.name} margin to column {record.names[0]!r} by "
             f"{estimator.label}. {_obstacle(record, family, estimator)}"
         )
-    return scored(record, stack.stack_members(0), estimator)
+    fit = scored(record, stack.stack_members(0), estimator)
+    if (seen := as_estimator_saw(record, fit)) is not record:
+        return attrs.evolve(scored(seen, fit.model, estimator), sample=record)
+    return fit
+
+
+def as_estimator_saw(record: Sample, fit: MarginFit) -> Sample:
+    """The record without the values of any low outliers that the estimator itself censored."""
+    threshold = getattr(fit.summary, "threshold", 0)
+    return censor_below(record, {record.names[0]: threshold}) if threshold else record
 
 
 def scored(record: Sample, model: Margin, estimator: Estimator | None = None) -> MarginFit:

@@ -16,6 +16,7 @@ from mvplug.margins.base import Margin
 from mvplug.margins.choice import choose_margin, is_choice
 from mvplug.margins.estimation import (
     MarginFit,
+    as_estimator_saw,
     as_record,
     fit_record,
     is_parametric,
@@ -139,6 +140,7 @@ def bootstrap_tests(
         return attrs.evolve(
             bootstrap_tests(fit._wet._sample, fit._wet, nsim, rng, workers), fit=fit
         )
+    record = as_estimator_saw(record, fit)
     model, values = fit.model, ordered(record)
     if record.is_censored:
         observed = censored_gof.statistics(model, record.observations)[0]

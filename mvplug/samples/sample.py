@@ -60,7 +60,7 @@ class Sample:
     covariates : dict of ndarray (n,)
         The table's other columns of numbers.
     dropped : int
-        How many rows are not in `values` because a value is missing.
+        How many rows are left out because a value is missing; if it is censored, every value.
     estimator_options : dict
         Options that the file gave for each estimator, by its name.
     """
@@ -490,13 +490,14 @@ def _arranged(sample: Sample, rows: Rows) -> Sample:
         more_rows = len(known) > len(values) if sample._uses_incomplete else not known.gauged.all()
         if not (more_rows or in_part.any() or np.isfinite(limits).any()):
             known = None
+    lacking = rows.missing.any(axis=1) if known is None else rows.missing.all(axis=1)
     return attrs.evolve(
         sample,
         values=values,
         years=_rows(rows.years, ordinary),
         dates=_rows(rows.dates, ordinary),
         covariates={name: cells[ordinary] for name, cells in rows.covariates.items()},
-        dropped=int((rows.missing.any(axis=1) & ~rows.historical).sum()),
+        dropped=int((lacking & ~rows.historical).sum()),
         rows=None if known is None and ordinary.all() else rows,
         censored=known,
     )
@@ -511,9 +512,8 @@ def _notes_on_rows(sample: Sample) -> Iterator[str]:
             f"Left out {old} historical floods, which are no part of the gauged record. They can "
             "only be used with the periods and levels of perception (--perception, perception=)."
         )
-    lacking = rows.missing.all(axis=1) if sample.is_censored else rows.missing.any(axis=1)
-    if count := (lacking & ~rows.historical).sum():
-        yield f"Left out {count} of {len(rows.low)} rows because a value is missing (NaN)."
+    if sample.dropped:
+        yield f"Left out {sample.dropped} of {len(rows.low)} rows because a value is missing (NaN)."
 
 
 def _rows(cells: Array | None, chosen: Array) -> Array | None:

@@ -43,8 +43,8 @@ def doubts(name: str, values: Array, lower: bool = False) -> Iterator[str]:
         )
     if zeros and not negative and zeros < count:
         outcome = (
-            "At one gauge they count as dry years, apart from the law of the floods, but in a "
-            "region they distort that law"
+            "At one gauge they count as dry years, unless they are censored as low outliers, but "
+            "in a region they distort the law of the floods"
             if zeros >= FEWEST_ZEROS
             else "A lone zero is fitted like any other value, unless low outliers are censored"
         )

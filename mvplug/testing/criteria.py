@@ -10,6 +10,7 @@ from mvplug._base.arrays import Array
 from mvplug.copulas import estimation as copula_estimation
 from mvplug.copulas.fitting import fit_copula
 from mvplug.copulas.named import copula
+from mvplug.inference.fitting import fit_joint
 from mvplug.joint.law import Joint
 from mvplug.margins import estimation as margin_estimation
 from mvplug.margins.fitting import fit_margin
@@ -61,6 +62,15 @@ def check_estimator(estimator: Estimator | str, *, family: Any = None) -> None:
     """
     chosen = catalogue.estimator(estimator)
     subject, law = f"The {chosen.name} estimator", _made_up_floods()
+    if chosen.fits == "joint":
+        with checking(subject, "fit recovery"):
+            events = dict(zip(law.names, law.rvs(1000, rng=2).T, strict=True))
+            families = [type(own) for own in law.margins.values()]
+            found = fit_joint(events, families, type(law.copula), method=chosen, rng=1).model
+            at = law.rvs(20, rng=1)
+            message = "Fitted to a long record, the CDF at ({at}) is {found}, and not {expected}."
+            agree(found.cdf(at), law.cdf(at), 0.06, at, message)
+        return
     truth: Any
     fit: Any
     fit_batch: Any

@@ -10,6 +10,7 @@ from scipy import stats
 from support import real_data
 
 import mvplug as mv
+from mvplug.testing import check_estimator
 
 
 def madawaska():
@@ -45,7 +46,7 @@ def test_rows_with_one_value_missing_give_andersons_estimates():
     slope, intercept = np.polyfit(x[:25], y[:25], 1)
     spread = np.sqrt(np.var(y[:25] - slope * x[:25]) + slope**2 * x.var())
     right = [x.mean(), x.std(), intercept + slope * x.mean(), spread, slope * x.std() / spread]
-    assert parameters(fit) == pytest.approx(right, rel=1e-5)
+    assert parameters(fit) == pytest.approx(right, rel=1e-5) and fit.dropped == 0
 
 
 def test_the_interval_of_a_normal_mean_is_students():
@@ -92,6 +93,13 @@ def test_a_plugins_joint_estimator():
     method = mv.Estimator("halved", halved, fits="joint")
     fit, plain = (mv.fit_joint(table, "gev", "gumbel", method=m) for m in (method, None))
     assert fit.model.copula.theta == plain.model.copula.theta / 2 and fit.method == "halved"
+    with pytest.raises(AssertionError, match="fit recovery"):
+        check_estimator(
+            mv.Estimator(
+                "none", lambda s, start: halved(s, start) | {"copula.theta": 1}, fits="joint"
+            )
+        )
+    check_estimator(mv.Estimator("same", lambda sample, start: start, fits="joint"))
     with pytest.raises(mv.FitError, match="no plausible laws"):
         fit.bootstrap()
     with pytest.raises(mv.InputError, match=r"halved cannot use them.* ml"):
