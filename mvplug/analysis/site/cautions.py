@@ -15,6 +15,7 @@ from mvplug.samples.direction import mirrored
 from mvplug.samples.sample import Sample
 
 _MATTERS = 0.1
+_ONE_FAMILY = "This method's intervals do not allow for that, so fit that family too."
 _SHORT_RECORD = 20  # years
 _LONG_RECORD = 200  # years; a table with more rows than this is seldom one of annual maxima
 _EXTRAPOLATION = 3  # return periods beyond this many record lengths rest on the model alone
@@ -26,7 +27,7 @@ def warn_of_doubts(
     """Warn of a short record, a doubtful rate, implausible events and a choice that matters."""
     _cautions(fit, loaded, rows, periods)
     _doubt_the_rate(fit.sample)
-    for text in _where_the_choice_matters(rows, fit.model.lower):
+    for text in _where_the_choice_matters(rows, fit.model.lower, mixes=fit.method in (None, "ml")):
         warn(text)
 
 
@@ -41,7 +42,9 @@ def warn_of_length(span: float, periods: Sequence[float]) -> None:
         )
 
 
-def _where_the_choice_matters(rows: Sequence[DesignRow], lower: Sequence[str]) -> Iterator[str]:
+def _where_the_choice_matters(
+    rows: Sequence[DesignRow], lower: Sequence[str], *, mixes: bool
+) -> Iterator[str]:
     """A warning on the design value that another acceptable family raises most, if by much."""
     rises = [
         (
@@ -67,7 +70,7 @@ def _where_the_choice_matters(rows: Sequence[DesignRow], lower: Sequence[str]) -
         yield (
             f"The choice of families matters here. The {family} {part} fits about as well, and "
             f"{raises} the {name} of the {event.return_period:g}-year{kind} event by {rise:.0%}. "
-            f"The intervals allow for that, so heed their {ends}."
+            + (f"The intervals allow for that, so heed their {ends}." if mixes else _ONE_FAMILY)
         )
 
 

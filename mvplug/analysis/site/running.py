@@ -139,7 +139,9 @@ def _both_halves(
     sample: Sample, settings: SiteSettings, workers: int
 ) -> tuple[_Evidence, list[DesignEvent], _Uncertainty]:
     """The tests never change the model, so they and the intervals can run side by side."""
-    apart = can_fork(workers) and settings.tests and settings.intervals
+    # A method that draws at random, as a Bayesian fit does, would give each side another model.
+    repeats = getattr(settings.method, "name", settings.method) in (None, "ml")
+    apart = can_fork(workers) and settings.tests and settings.intervals and repeats
     threads = workers // 2 if apart else workers
     # The tested fit repeats this one's warnings, in their proper order.
     with collect_warnings() if apart else nullcontext():
