@@ -28,10 +28,9 @@ assert fit.bootstrap().effective_draws >= 4000
 
 
 def accuracy(folder: Path, seed: int) -> None:
+    cases = json.loads((ROOT / "tests/reference/posteriors.json").read_text())["cases"]
     worst = []
-    for name, case in json.loads((ROOT / "tests/reference/posteriors.json").read_text())[
-        "cases"
-    ].items():
+    for name, case in cases.items():
         sample = posteriors.record(case, folder)
         for prior, expected in case["priors"].items():
             method = mv.estimator("bayes", prior=prior)
@@ -63,7 +62,7 @@ def speed() -> None:
             "Bayesian fit, with Python's start": ("-c", FIT, path),
             "Bayesian site": (*site, "--joint-method", "bayes"),
         }
-        times = np.min([[processor_time(*run) for run in runs.values()] for _ in range(2)], axis=0)
+        times = [processor_time(*run) for run in runs.values()]
     for label, seconds in zip(runs, times, strict=True):
         print(f"{label:36}{seconds:5.1f} s, {seconds / times[0]:.2f} default runs")
 

@@ -186,3 +186,19 @@ def test_a_site_gets_the_table_with_no_option_given(study):
     assert_allclose(table[["low", "high"]].T, summary.limits(table.exceedance, 0.95))
     assert site.to_dict()["exceedance"]["peak"]["facts"]["Skew weighting"] == "HWN"
     assert "Upper 95% limit" in repr(site_outline(site).answer)
+    event = site.design_events[-1].interval
+    assert_allclose([*event.low, *event.high], summary.limits(0.01, 0.9))
+
+
+def test_many_stations_get_a_table_each(study):
+    batch = mv.analyse_sites(study("Station 00000002", "LOType NONE"), tests=False, rng=1)
+    assert batch.tables()["exceedance"].groupby("site").size().tolist() == [25, 25]
+    facts = batch.tables()["method_facts"].query("fact == 'Low-outlier test'")
+    assert facts.value.tolist() == ["multiple Grubbs-Beck", "none"]
+
+
+def test_dry_years_do_not_count_against_the_fit():
+    flows = np.sort(mv.margin("log-pearson3", loc=3, scale=0.3, skew=0.5).rvs(60, rng=1))
+    flows[:6] = 0, 0, 0, 0, 1, 2
+    fit = mv.fit_margin(flows, "log-pearson3", method="ema")
+    assert np.isfinite(fit.loglik) and mv.margin_gof(flows, fit, nsim=99, rng=1).pvalue > 0.02
