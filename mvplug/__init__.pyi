@@ -27,6 +27,7 @@ from .copulas.product import product as product
 from .copulas.selection import select_copula as select_copula
 from .copulas.vines.model import vine as vine
 from .events.extraction import extract_events as extract_events
+from .events.hydrographs import design_hydrographs as design_hydrographs
 from .families.parameters import parameter as parameter
 from .inference.fitting import fit_joint as fit_joint
 from .joint.law import Joint as Joint
@@ -49,9 +50,11 @@ from .regional.region import Region as Region
 from .registry.catalogue import estimator as estimator
 from .registry.catalogue import norm as norm
 from .registry.catalogue import plugins as plugins
+from .registry.catalogue import response as response
 from .registry.catalogue import weight as weight
 from .registry.criteria import Estimator as Estimator
 from .registry.criteria import Norm as Norm
+from .registry.criteria import Response as Response
 from .registry.criteria import Weight as Weight
 from .registry.hooks import hookimpl as hookimpl
 from .registry.readers import Reader as Reader

@@ -1,5 +1,6 @@
 """A structure's design life: a joint law for each of its years."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from mvplug.changing.lives import LifeRays, Lives
 from mvplug.changing.scenarios import changed_laws
 from mvplug.joint import kinds
 from mvplug.joint.law import Joint
+from mvplug.joint.responses import Computed
 
 _RAREST = 1e-9  # of a risk; a year's share of less cannot be told from 0 in 1 - p
 
@@ -166,6 +168,14 @@ class DesignLife:
         """
         hazards = self._yearly(self._lives.hazards, x, kind)
         return -np.expm1(-(hazards.cumsum(axis=0) if cumulative else hazards.sum(axis=0)))[()]
+
+    def response_risk(self, response: Any, level: float) -> float:
+        """The chance that a response exceeds a level within the life; see `Joint.response_risk`."""
+        laws = Counter(self.laws).items()
+        risks: Any = [law.response_risk(response, level, years=count) for law, count in laws]
+        with np.errstate(divide="ignore"):
+            risk = -np.expm1(np.log1p(-np.array(risks)).sum())
+        return Computed(risk, sum(own.error for own in risks))
 
     def expected_events(self, x: Any, *, kind: str) -> Any:
         """The mean number of dangerous events within the life, Σ r_k p_k.

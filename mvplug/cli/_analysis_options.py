@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from mvplug.cli._plugin_options import Command, plugin_option, weight_options
-from mvplug.cli._present import VERBOSE
+from mvplug.cli._present import SWMM, VERBOSE
 
 # An option that is not named here stands under the same heading as the one before it.
 _HEADINGS = {
@@ -25,6 +25,7 @@ _HEADINGS = {
     "scheduler": "Many gauges",
     "method": "Events from daily flows",
     "unit": "Reading files",
+    "response": "The structure",
     "two_sided": "Compound floods",
 }
 
@@ -158,6 +159,13 @@ _OPTIONS: list[Callable[[Command], Command]] = [
         help="Print the evidence too: rankings, tests and other models.",
     ),
     click.option("--out", metavar="DIR", help="Write report.html, the tables and the model here."),
+    click.option(
+        "--swmm",
+        is_flag=True,
+        expose_value=False,
+        callback=lambda context, _, given: context.meta.update({SWMM: given}),
+        help="With --out, also write the design hydrographs for EPA SWMM.",
+    ),
     click.option("--note", metavar="TEXT", help="A line under the title, such as the project."),
 ]
 
@@ -189,6 +197,8 @@ def analysis_options(command: Command) -> Command:
             if not keywords["out"]:
                 raise click.BadParameter("name a folder; '.' is this one.", param_hint="--out")
             check_folder(keywords["out"])
+        elif click.get_current_context().meta[SWMM]:
+            raise click.UsageError("--swmm needs --out, to say where.")
         keywords["workers"] = keywords["workers"] or usable_cores()
         if len(keywords["copula"]) == 1:
             keywords["copula"] = keywords["copula"][0]

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from mvplug.cli._plugin_options import Command, _parse_options
+from mvplug.cli._plugin_options import Command, parse_options
 
 
 def _parse_low_outliers(context: Any, option: Any, texts: tuple[str, ...]) -> Any:
@@ -42,7 +42,7 @@ _OPTIONS = [
         "--estimator-option",
         metavar="KEY=VALUE",
         multiple=True,
-        callback=_parse_options,
+        callback=parse_options,
         help="An option of --joint-method, or else of --margin-method; repeatable.",
     ),
 ]

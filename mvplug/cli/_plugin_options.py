@@ -51,7 +51,7 @@ def _criterion_options(command: Command, kind: str, default: str, job: str) -> C
         f"--{kind}-option",
         metavar="KEY=VALUE",
         multiple=True,
-        callback=_parse_options,
+        callback=parse_options,
         help=f"An option of the {kind}, as JSON or else text; repeatable.",
     )(with_criterion)
     return click.option(
@@ -63,7 +63,7 @@ def _criterion_options(command: Command, kind: str, default: str, job: str) -> C
     )(decorated)
 
 
-def _parse_options(
+def parse_options(
     context: click.Context, option: click.Parameter, pairs: tuple[str, ...]
 ) -> dict[str, Any]:
     options: dict[str, Any] = {}

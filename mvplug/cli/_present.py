@@ -9,7 +9,7 @@ import click
 from mvplug._base.errors import MvplugError
 
 ARGUMENTS = "mvplug.arguments"  # the key, in a context's `meta`, of the words that were typed
-VERBOSE = "mvplug.verbose"
+VERBOSE, SWMM = "mvplug.verbose", "mvplug.swmm"
 
 
 def typed_command() -> str:
@@ -35,7 +35,12 @@ def present(
 
         try:
             report = write_report(
-                analysis, out, note=note, command=typed_command(), workers=workers
+                analysis,
+                out,
+                note=note,
+                command=typed_command(),
+                swmm=click.get_current_context().meta[SWMM],
+                workers=workers,
             )
         except MvplugError:
             click.echo(text, nl=False)

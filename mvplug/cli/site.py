@@ -11,6 +11,7 @@ from mvplug.cli._covariate_options import covariate_options
 from mvplug.cli._history_options import history_options
 from mvplug.cli._input_options import input_options
 from mvplug.cli._present import present
+from mvplug.cli._structure_options import structure_options
 from mvplug.cli._two_sided import two_sided_options
 
 
@@ -25,6 +26,7 @@ from mvplug.cli._two_sided import two_sided_options
     help="Mean time between events.  [default: what the input says, or else 1]",
 )
 @covariate_options
+@structure_options
 @batch_options
 @two_sided_options
 @input_options

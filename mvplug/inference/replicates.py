@@ -11,10 +11,12 @@ from mvplug._base.checks import check_number
 from mvplug._base.errors import FitError, InputError, warn
 from mvplug.copulas.estimators import parameter_labels
 from mvplug.inference.bands import Band, curve_band
+from mvplug.inference.responses import replicate_responses
 from mvplug.joint.curves import Layer
 from mvplug.joint.design import DesignEvent, design_points
 from mvplug.joint.law import Joint
 from mvplug.margins.estimation import is_parametric
+from mvplug.registry import catalogue
 
 DEFAULT_NSIM = 1000
 
@@ -118,6 +120,28 @@ class Replicates:
         draws = self.collect(lambda stack: stack.return_period(_for_each(stack, points), kind=kind))
         return self._interval(
             estimate, draws.reshape(-1, *values.shape[:-1]), level, ("return_period",)
+        )
+
+    def response_level_interval(
+        self, response: Any, return_period: Any, *, level: float = 0.9
+    ) -> Interval:
+        """For the T-year values of a response; see `Joint.response_level`."""
+        response = catalogue.response(response)
+        estimate = self.estimate.response_level(response, return_period)
+        draws, _ = replicate_responses(self.stacks, response, np.ravel(return_period), np.empty(0))
+        return self._interval(
+            estimate, draws.reshape(-1, *np.shape(estimate)), level, (response.name,)
+        )
+
+    def response_period_interval(
+        self, response: Any, value: Any, *, level: float = 0.9
+    ) -> Interval:
+        """For the return periods of a response's values. An upper end may be infinite."""
+        response = catalogue.response(response)
+        estimate = self.estimate.response_period(response, value)
+        _, draws = replicate_responses(self.stacks, response, np.empty(0), np.ravel(value))
+        return self._interval(
+            estimate, draws.reshape(-1, *np.shape(estimate)), level, ("return_period",)
         )
 
     def design_interval(
@@ -237,6 +261,34 @@ class Intervals:
         return self.bootstrap(nsim=nsim, rng=rng, workers=workers).return_period_interval(
             x, **options
         )
+
+    def response_level_interval(
+        self,
+        response: Any,
+        return_period: Any,
+        *,
+        level: float = 0.9,
+        nsim: int = DEFAULT_NSIM,
+        rng: Rng = None,
+        workers: int = 1,
+    ) -> Interval:
+        """See `Replicates.response_level_interval`."""
+        replicates = self.bootstrap(nsim=nsim, rng=rng, workers=workers)
+        return replicates.response_level_interval(response, return_period, level=level)
+
+    def response_period_interval(
+        self,
+        response: Any,
+        value: Any,
+        *,
+        level: float = 0.9,
+        nsim: int = DEFAULT_NSIM,
+        rng: Rng = None,
+        workers: int = 1,
+    ) -> Interval:
+        """See `Replicates.response_period_interval`."""
+        replicates = self.bootstrap(nsim=nsim, rng=rng, workers=workers)
+        return replicates.response_period_interval(response, value, level=level)
 
     def design_interval(
         self,

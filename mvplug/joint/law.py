@@ -12,11 +12,12 @@ from mvplug._base.errors import InputError, warn
 from mvplug._base.text import kind_label
 from mvplug.copulas.base import Copula
 from mvplug.copulas.derived import bounded_probability
-from mvplug.joint import curves, design, kinds
+from mvplug.joint import curves, design, kinds, model_runs, responses
 from mvplug.joint.kinds import conditional_chance
 from mvplug.margins.base import Margin
 from mvplug.margins.named import as_margin
 from mvplug.numerics.probability import Probability
+from mvplug.registry.criteria import Response
 
 
 def _named_margins(margins: Any) -> dict[str, Margin]:
@@ -198,6 +199,64 @@ class Joint:
         the maximum is tied or lies at an end.
         """
         return design.design_event(self, return_period, self._kind(kind).name, weight, bounds)
+
+    def response_period(self, response: Any, level: Any) -> Any:
+        """The mean years between events whose response exceeds a level (Volpi and Fiori 2014).
+
+        Parameters
+        ----------
+        response : callable, str or Response
+            ``response(points)`` gives a value for each event of `points` (n, dim). It need not be
+            monotone, and may be infinite.
+        level : float or list of float
+            In the response's unit.
+
+        Returns
+        -------
+        float, or a list of them
+            Its attribute `error` bounds the numerical error, in years. That is about a millionth
+            for a smooth response of two variables, and under 1% with more.
+
+        Examples
+        --------
+        >>> import mvplug as mv
+        >>> law = Joint(mv.copula("gaussian", rho=0.5), [mv.margin("normal", loc=0, scale=1)] * 2)
+        >>> round(law.response_period(lambda x: x[:, 0] + x[:, 1], 4.0), 2)
+        95.6
+        """
+        return responses.for_each(responses.Problem(self, response).period, level)
+
+    def response_level(self, response: Any, return_period: Any) -> Any:
+        """The value that a response exceeds once in T years: the inverse of `response_period`.
+
+        Its attribute `error` bounds the numerical error, in the response's unit.
+        """
+        return responses.for_each(responses.Problem(self, response).level, return_period)
+
+    def response_risk(self, response: Any, level: float, *, years: float) -> float:
+        """The chance that a response exceeds a level within a design life, with its `error`."""
+        events = check_number(years, "The design life in years", above=0) / self.interarrival
+        return responses.risk_of(responses.Problem(self, response).chance(level), events)
+
+    def response_event(self, response: Any, return_period: float) -> design.DesignEvent:
+        """The most likely event that reaches the T-year response, which is the event's `level`."""
+        problem = responses.Problem(self, response)
+        return problem.event(return_period, problem.level(return_period))
+
+    def events_to_run(self, size: int = 40, *, longest: float = 1000) -> Any:
+        """A table of `size` events for a costly model, spread over return periods up to `longest`.
+
+        Add the model's results as a further column, and give the table to `response_from_runs`.
+        """
+        return model_runs.events_to_run(self, size, longest)
+
+    def response_from_runs(self, table: Any, column: str | None = None) -> Response:
+        """A response that interpolates a model's results, from a table or a file of its runs.
+
+        The table has a column for each variable and the `column` of results. The `error` of each
+        level and period then includes that of having only these runs.
+        """
+        return model_runs.response_from_runs(self, table, column)
 
     def scaled(self, factors: Any, *, units: Mapping[str, str] | None = None) -> "Joint":
         """The law with each variable multiplied by its positive factor, and these units."""

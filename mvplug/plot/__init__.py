@@ -7,6 +7,7 @@ from mvplug.plot.history import time_line
 from mvplug.plot.layers import design_events, quantile_curve
 from mvplug.plot.levels import growth_curve, return_levels
 from mvplug.plot.regions import discordancy, heterogeneity, index_floods, lmoment_ratios
+from mvplug.plot.structures import design_hydrographs, response_curve
 from mvplug.plot.thresholds import mean_excess, threshold_stability
 from mvplug.plot.two_sided import dependence_by_lag, two_sided_curve
 from mvplug.plot.weights import critical_surface, weight_along_curve
@@ -15,6 +16,7 @@ __all__ = [
     "critical_surface",
     "dependence_by_lag",
     "design_events",
+    "design_hydrographs",
     "discordancy",
     "growth_curve",
     "heterogeneity",
@@ -28,6 +30,7 @@ __all__ = [
     "quantile_curve",
     "rank_scatter",
     "residuals",
+    "response_curve",
     "return_levels",
     "threshold_stability",
     "time_line",

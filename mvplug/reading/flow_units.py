@@ -12,6 +12,11 @@ _CUBIC_METRES_PER_SECOND = {
     "ML/day": 1e3 / 86400,
     "m3/day": 1 / 86400,
 }
+_CUBIC_METRES = {
+    **{"m3": 1.0, "dam3": 1e3, "hm3": 1e6, "km3": 1e9, "106m3": 1e6, "millionm3": 1e6},
+    **{"ml": 1e3, "gl": 1e6, "ft3": 0.3048**3},
+    **dict.fromkeys(("af", "acreft", "acrefeet"), 43560 * 0.3048**3),
+}
 _SPELLINGS = {
     "m3/s": "m3/s m3s m3s-1 m3/sec cms cumec cumecs cubicmetrespersecond cubicmeterspersecond"
     " cubicmetrepersecond cubicmeterpersecond meter3second-1 meter3/second",
@@ -83,6 +88,18 @@ def conversion(unit: str | None, flow_unit: str) -> tuple[float, str] | None:
             factor = size / _CUBIC_METRES_PER_SECOND[flow_unit]
             return factor, flow_unit if unit == known else volume_unit(flow_unit)
     return None
+
+
+def flow_days(volume: str | None, flow: str | None) -> float | None:
+    """How many days of a unit of flow there are in a unit of volume; None if either is unknown."""
+    if volume is None or flow is None:
+        return None
+    plain = re.sub(r"[ *·._-]", "", _plain(volume))
+    summed = standard_unit(re.sub(r"^days?|(?<!/)days?$|(?<=s)d$", "", plain))
+    if summed == flow or volume == volume_unit(flow):
+        return 1.0
+    size = _CUBIC_METRES.get(plain) or 86400 * _CUBIC_METRES_PER_SECOND.get(summed or "", 0)
+    return size / 86400 / _CUBIC_METRES_PER_SECOND[flow] if size and is_flow_unit(flow) else None
 
 
 def mixed_units(one: str, unit: str | None, other: str, other_unit: str | None) -> InputError:

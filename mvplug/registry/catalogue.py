@@ -5,6 +5,7 @@ import os
 import re
 import threading
 from collections.abc import Callable
+from functools import partial
 from importlib import metadata
 from typing import Any
 
@@ -14,7 +15,7 @@ from mvplug._base.checks import check_choice, suggestions
 from mvplug._base.errors import InputError, PluginError, warn
 from mvplug.families.base import Family
 from mvplug.families.formulas import providers
-from mvplug.registry.criteria import Criterion, Estimator, Norm, Weight
+from mvplug.registry.criteria import Criterion, Estimator, Norm, Response, Weight
 from mvplug.registry.hooks import KINDS, collect
 
 BUILT_IN = "mvplug"
@@ -130,6 +131,37 @@ def weight(name: str | Weight | Callable[..., Any], /, **options: Any) -> Weight
 def norm(name: str | Norm | Callable[..., Any], /, **options: Any) -> Norm:
     """The matrix norm of this name, with its options set."""
     return _criterion(Norm, name, options)
+
+
+def response(name: str | Response | Callable[..., Any], /, **options: Any) -> Response:
+    """A structure's response, with its options set.
+
+    Parameters
+    ----------
+    name : str, Response or callable
+        A plugin's response, or a function of events (n, d) alone.
+    **options
+        The response's own options.
+
+    Returns
+    -------
+    Response
+
+    Examples
+    --------
+    >>> response(lambda points: points.sum(axis=-1))
+    Response('custom')
+    """
+    if callable(name) and not isinstance(name, Criterion):
+        label = getattr(name, "__name__", "custom").replace("<lambda>", "custom")
+        return Response(label, partial(_of_points, name)).with_options(**options)
+    if isinstance(name, Weight):
+        raise InputError(f"{name.name} is a weight. Give a response, as from mvplug.response.")
+    return _criterion(Response, name, options)
+
+
+def _of_points(function: Callable[..., Any], points: Any, joint: Any, **options: Any) -> Any:
+    return function(points, **options)
 
 
 def estimator(name: str | Estimator, /, **options: Any) -> Estimator:

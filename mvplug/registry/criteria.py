@@ -1,4 +1,4 @@
-"""Weights, norms and estimators: named functions that may take options."""
+"""Weights, responses, norms and estimators: named functions that may take options."""
 
 import contextlib
 import importlib
@@ -17,7 +17,7 @@ from mvplug._base.errors import FitError, InputError
 from mvplug.families.formulas import guarded
 from mvplug.samples.sample import Sample, members
 
-_FUNCTIONS = {"function", "summary"}  # the fields that hold a plugin's code
+_FUNCTIONS = {"function", "summary", "routing", "error"}  # the fields that hold a plugin's code
 
 
 @attrs.frozen(eq=False, repr=False, getstate_setstate=False)
@@ -94,6 +94,57 @@ class Weight(Criterion):
             rows.shape[:-1],
         )
         return scores.reshape(points.shape[:-1])
+
+
+@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
+class Response(Criterion):
+    """What an event does to a structure, for `Joint.response_level` and `mvplug_responses`.
+
+    Parameters
+    ----------
+    name : str
+        What users write for `--response`.
+    function : callable
+        ``function(points, joint, **options)`` gives a value for each event of `points` (n, d), in
+        which larger is worse. It should use `joint` only for its `names` and `units`. It is called
+        on very rare events too, for which it may be infinite.
+    unit : str, optional
+        The unit of the values.
+    routing : callable, optional
+        ``routing(hours, flows, joint, **options)`` gives the value for one hydrograph, whose flows
+        are in the unit of the peak. Reports then name the worst design hydrograph.
+    error : callable, optional
+        ``error(level)`` bounds the function's own error near that value. It is added to the
+        numerical error of each result.
+
+    Examples
+    --------
+    >>> stage = Response("stage", lambda points, joint: 0.3 * points[:, 0] ** 0.5, unit="m")
+    >>> stage([[100.0, 7.0]], None)
+    array([3.])
+    """
+
+    kind: ClassVar[str] = "response"
+    _arguments: ClassVar[int] = 2
+
+    unit: str = attrs.field(default="", kw_only=True)
+    routing: Callable[..., Any] | None = attrs.field(default=None, kw_only=True)
+    error: Callable[[float], float] | None = attrs.field(default=None, kw_only=True)
+
+    def __call__(self, points: Any, joint: Any) -> Array:
+        points = np.asarray(points, dtype=float)
+        rows = points.reshape(-1, points.shape[-1])
+
+        def call() -> Any:
+            with np.errstate(all="ignore"):
+                return self.function(rows, joint, **self.options) if len(rows) else rows[:, 0]
+
+        values = guarded(self, "its function", call, rows.shape[:-1], allow_nan=True)
+        return values.reshape(points.shape[:-1])
+
+    def error_at(self, level: float) -> float:
+        """The function's own error near a value; 0 unless it states one."""
+        return float(self.error(level)) if self.error else 0.0
 
 
 @attrs.frozen(eq=False, repr=False, getstate_setstate=False)

@@ -50,7 +50,12 @@ def mvplug_readers() -> Iterable[Any] | None:
     """Instances of `mvplug.Reader`."""
 
 
-KINDS = ("copula", "margin", "weight", "norm", "estimator", "reader")
+@hookspec
+def mvplug_responses() -> Iterable[Any] | None:
+    """Instances of `mvplug.Response`."""
+
+
+KINDS = ("copula", "margin", "weight", "norm", "estimator", "reader", "response")
 _HOOKS = {f"mvplug_{kind}s": kind for kind in KINDS}
 _RESERVED = ("auto", "all")
 
@@ -103,8 +108,8 @@ def check_item(item: Any) -> None:
     is_family = isinstance(item, type) and issubclass(item, Family) and hasattr(item, "kind")
     if not is_family and not (isinstance(item, Criterion) and callable(item.function)):
         raise PluginError(
-            f"{item!r} is not a subclass of Copula or Margin, nor a Weight, Norm, Estimator "
-            "or Reader with a function"
+            f"{item!r} is not a subclass of Copula or Margin, nor a Weight, Norm, Estimator, "
+            "Reader or Response with a function"
         )
     name = item.name
     if not re.fullmatch(r"\w[\w.+-]*", str(name)) or name in (*_RESERVED, Family.name):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mvplug.analysis.site.result import SiteAnalysis
-from mvplug.report import accounts, changing, history, models, pictures
+from mvplug.report import accounts, changing, history, models, pictures, structure
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Bullets, Estimate, Heading, Outline, Section, Table, Text
 from mvplug.samples.direction import facing
@@ -17,6 +17,7 @@ def site_outline(analysis: SiteAnalysis) -> Outline:
     data = analysis.to_dict()
     answer = [
         Section("Design events", [*_design_events(data), *pictures.answer(analysis)], brief=True),
+        *structure.sections(analysis, data),
         *accounts.sections(data),
         Section("The model", models.family_weights(data["family_weights"]), brief=True),
         *history.sections(analysis, data),

@@ -28,18 +28,24 @@ def write_report(
     *,
     note: str | None = None,
     command: str | None = None,
+    swmm: bool = False,
     workers: int = 1,
 ) -> Path:
     """Write report.html, the tables as CSV, results.json and model.json; return the first's path.
 
     The files replace those of an earlier report all at once or not at all, and other files in the
     folder are left alone. `note` stands under the title; `command` says how to repeat the run.
-    The pictures are drawn by `workers` processes.
+    With `swmm`, the design hydrographs are also written for EPA SWMM, as hydrographs.inp. The
+    pictures are drawn by `workers` processes.
     """
     outline = outline_of(analysis, note)
     check_folder(folder)
     model = analysis.models() if isinstance(analysis, RegionAnalysis) else analysis.model
     files = {f"{name}.csv": csv_text(table) for name, table in analysis.tables().items()}
+    if swmm:
+        if isinstance(analysis, TwoSidedAnalysis):
+            raise InputError("A two-sided analysis has no hydrographs to write for SWMM.")
+        files["hydrographs.inp"] = analysis.hydrographs.swmm_text()
     files["results.json"] = json_text(analysis.to_dict())
     files["environment.json"] = json_text(environment())
     try:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mvplug._base.arrays import frame
 from mvplug._base.errors import InputError
+from mvplug.analysis.hydrographs import Case, DesignHydrographs, hydrographs_of
 from mvplug.analysis.json_data import plain, records, with_units
 from mvplug.analysis.record_check import RecordCheck
 from mvplug.analysis.region.comparison import Comparison
@@ -62,6 +63,15 @@ class RegionAnalysis:
     @property
     def region(self) -> Region:
         return self.fit.region
+
+    @property
+    def hydrographs(self) -> DesignHydrographs:
+        """A parametric one for each design event of each ungauged site."""
+        events = (event for event in self.design_events if event.source == "ungauged")
+        cases = (
+            Case(e.return_period, e.kind, e.point, e.site) for e in events if e.point is not None
+        )
+        return hydrographs_of(cases, self.loaded, self.options["input"], record=False)
 
     @property
     def status(self) -> str:
@@ -149,6 +159,7 @@ class RegionAnalysis:
             yield "regression_leave_one_out", frame(_left_out_rows(self.regression))
             notes = list(self.regression.notes.items())
             yield "attributes", frame(notes, columns=["attribute", "treatment"])
+        yield "hydrographs", self.hydrographs.to_frame()
         yield "ungauged", frame(self._ungauged_rows())
         if self.assessment is not None:
             yield "assessment_summary", self.assessment.summary()

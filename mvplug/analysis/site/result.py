@@ -1,11 +1,13 @@
 """The result of a site's analysis, as objects, tables and JSON data."""
 
+from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array, frame
+from mvplug.analysis.hydrographs import Case, DesignHydrographs, hydrographs_of
 from mvplug.analysis.json_data import plain, records, with_units
 from mvplug.analysis.record_check import RecordCheck
 from mvplug.copulas.gof import IndependenceTest
@@ -32,7 +34,7 @@ class DesignRow:
     alternatives: Alternatives | None
 
 
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(eq=False, repr=False, slots=False)
 class SiteAnalysis:
     """The result of `analyse_site`."""
 
@@ -59,6 +61,13 @@ class SiteAnalysis:
     @property
     def checksums(self) -> dict[str, str]:
         return self.loaded.checksums
+
+    @cached_property
+    def hydrographs(self) -> DesignHydrographs:
+        """Those of each design event, if the variables include a peak and a volume."""
+        events = (row.event for row in self.design_events)
+        cases = (Case(event.return_period, event.kind, event.point) for event in events)
+        return hydrographs_of(cases, self.loaded, self.options["input"], record=True)
 
     def to_frame(self) -> Any:
         """A row for each design event; intervals are `<variable>_low` and `_high`."""
@@ -98,6 +107,7 @@ class SiteAnalysis:
             "parameters": frame(self._parameter_entries()),
             "margins": frame(margins),
             "copulas": self.fit.copula.to_frame() if self.fit.copula else frame(),
+            "hydrographs": self.hydrographs.to_frame(),
             "events": self.loaded.with_units(),
             "years_left_out": frame([attrs.asdict(item) for item in self.loaded.excluded]),
         }

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import attrs
 
-from mvplug.analysis.site import accounts, history, low_floods
+from mvplug.analysis.site import accounts, history, low_floods, structure
 from mvplug.analysis.site.changing import ChangingOptions, analyse_changing
 
 
@@ -30,6 +30,8 @@ SUPPLEMENTS: dict[str, Supplement] = {
     "history": Supplement(accounts.NoOptions, history.analyse),
     "low_outliers": Supplement(accounts.NoOptions, low_floods.analyse),
     "changing": Supplement(ChangingOptions, analyse_changing),
+    "response": Supplement(structure.StructureOptions, structure.analyse),
+    "runs": Supplement(structure.RunOptions, structure.events_to_run),
 }
 
 

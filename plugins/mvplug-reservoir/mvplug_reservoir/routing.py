@@ -114,18 +114,25 @@ def _march(
     # Steps are short where the lake has a change to catch up with: at the start and the peak.
     ramp = np.linspace(0, 1, steps + 1)
     times = np.concatenate([_RISE * ramp**1.5, _RISE + (1 - _RISE) * ramp[1:] ** 2])
-    spans, inflows = np.diff(times), _shape(times)
-    early_inflows = _shape(times[:-1] + _GAMMA * spans)
-    base, storage = 2 * volume / peak, reservoir.storage_at(initial)
+    shares, base, storage = _shape(times), 2 * volume / peak, reservoir.storage_at(initial)
     yield _State(0 * base, 0.0, reservoir.outflow_at(initial), storage, 0 * base)
-    for time, span, early, late in zip(times[1:], spans, early_inflows, inflows[1:], strict=True):
-        seconds = _GAMMA * span * base
-        first = reservoir._implicit_outflow(storage + (2 * _GAMMA * span * early) * volume, seconds)
-        released = (1 / _GAMMA - 1) * seconds * first
-        total = storage + 2 * span * ((1 - _GAMMA) * early + _GAMMA * late) * volume - released
-        outflow = reservoir._implicit_outflow(total, seconds)
-        storage = total - seconds * outflow
-        yield _State(time * base, late, outflow, storage, released + seconds * outflow)
+    for time, span, first, last in zip(times[1:], np.diff(times), shares, shares[1:], strict=False):
+        storage, outflow, released = advance(
+            reservoir, storage, span * base, first * peak, last * peak
+        )
+        yield _State(time * base, last, outflow, storage, released)
+
+
+def advance(
+    reservoir: Reservoir, storage: Array, span: Any, first: Any, last: Any
+) -> tuple[Array, Array, Array]:
+    """The storage, the outflow and the volume released after `span` seconds, in which the inflow
+    goes straight from `first` to `last`."""
+    seconds, early = _GAMMA * span, first + _GAMMA * (last - first)
+    released = (span - seconds) * reservoir._implicit_outflow(storage + seconds * early, seconds)
+    total = storage + span * (first + last) / 2 - released
+    outflow = reservoir._implicit_outflow(total, seconds)
+    return total - seconds * outflow, outflow, released + seconds * outflow
 
 
 def _shape(time: Array) -> Array:

@@ -65,8 +65,8 @@ def find_variables(
         columns[1],
         level,
         fixed,
-        _factor("peak", peak_name, peak_unit, units.get(peak_name)),
-        _factor("volume", volume_name, volume_unit, units.get(volume_name)),
+        unit_factor("peak", peak_name, peak_unit, units.get(peak_name)),
+        unit_factor("volume", volume_name, volume_unit, units.get(volume_name)),
     )
 
 
@@ -79,18 +79,22 @@ def _column(names: list[str], chosen: str | None, option: str, letter: str = "")
     return names.index(found[0])
 
 
-def _factor(role: str, name: str, given: str | None, stated: str | None) -> float:
+def unit_factor(
+    role: str, name: str, given: str | None, stated: str | None, option: str = ""
+) -> float:
+    """What makes a peak m³/s or a volume m³, by the unit that is `given` or the data's own."""
+    option = option or f"{role}_unit"
     known = {_plain(unit): factor for unit, factor in _UNITS[role].items()}
     unit = given or stated
     if unit is None or _plain(unit) not in known:
         problem = "is not stated" if unit is None else f"is {unit!r}, which is no unit of a {role}"
         raise mv.InputError(
-            f"The unit of {name} {problem}. Set {role}_unit to one of: {', '.join(_UNITS[role])}."
+            f"The unit of {name} {problem}. Set {option} to one of: {', '.join(_UNITS[role])}."
         )
     factor = known[_plain(unit)]
     if stated and known.get(_plain(stated), factor) != factor:
         raise mv.InputError(
-            f"{role}_unit is {given}, but the model has {name} in {stated}. Leave {role}_unit out."
+            f"{option} is {given}, but the model has {name} in {stated}. Leave {option} out."
         )
     return factor
 

@@ -182,3 +182,60 @@ def test_stated_error_covers_a_finer_integration_in_the_other_order(lake):
     u = np.column_stack([1 - beyond, MARGINS["V"].cdf(np.exp(low) / 1e6)])
     probability = 0.1 * np.sum(beyond * (1 - shares) * (1 - FLOODS.copula.conditional_cdf(u)))
     assert abs(found.return_period - 1 / probability) < found.error < 1e-3 / probability
+
+
+@pytest.mark.parametrize("lake", [DAM, LAKE, attrs.evolve(LAKE, area=5e7), TABLE])
+def test_forty_runs_give_the_100_year_level_to_two_per_cent_of_its_head(lake):
+    margins = {
+        "Q": mv.margin("gev", loc=110, scale=40, xi=0.15),
+        "V": mv.margin("gev", loc=9, scale=3, xi=0.1),
+    }
+    law, response = (
+        attrs.evolve(FLOODS, margins=margins),
+        mv.response("highest-level", reservoir=lake),
+    )
+    runs = law.events_to_run(40)
+    runs["level"] = response(runs[["Q", "V"]], law)
+    found, exact = (law.response_level(r, 100) for r in (law.response_from_runs(runs), response))
+    assert abs(found - exact) < min(found.error, 0.02 * (exact - lake.spillway_level))
+
+
+@pytest.mark.parametrize("lake", [DAM, LAKE, TABLE])
+def test_a_triangle_is_routed_as_any_other_hydrograph(lake):
+    base = 2 * 25e6 / 360 / 3600
+    table = {
+        "shape": list("aaabbb"),
+        "time": [0, base / 2.67, base] * 2,
+        "flow": [0, 180, 0, 0, 360, 0],
+    }
+    found = res.route_hydrographs(lake, table, flow_unit="m3/s")
+    assert found["shape"].tolist() == ["b", "a"]
+    assert found["highest_level"][0] == pytest.approx(
+        solver_level(lake, 360, 25e6, 780.75), abs=1e-3
+    )
+    with pytest.raises(mv.InputError, match="Set flow_unit"):
+        res.route_hydrographs(lake, table)
+
+
+def test_a_report_names_the_worst_hydrograph(tmp_path):
+    quick = {
+        "margins": "gev",
+        "copula": "gumbel",
+        "tests": False,
+        "intervals": False,
+        "kinds": "and",
+    }
+    lake = attrs.evolve(LAKE, area=3e7)
+    site = mv.analyse_site(
+        mv.example_flows(),
+        return_periods=100,
+        response=mv.response("highest-level", reservoir=lake),
+        **quick,
+    )
+    site.tables()["hydrographs"].to_csv(tmp_path / "hydrographs.csv", index=False)
+    worst = res.route_hydrographs(lake, tmp_path / "hydrographs.csv").iloc[0]
+    (event,) = site.to_dict()["response"]["design_events"]
+    assert (event["worst_shape"], event["worst_value"]) == (
+        worst["shape"],
+        pytest.approx(worst["highest_level"]),
+    )
