@@ -1,94 +1,111 @@
-"""How often the regional 90% interval of the 100-year most-likely `or` event covers the truth.
+"""How often a region's 90% intervals of 100-year values cover the truth, with "auto" families.
 
-Each made-up region has 12 gauges of 20 to 42 years, GEV margins and a Gumbel copula. Its index
-floods follow catchment area with a lognormal scatter. The gauges are correlated through the ranks
-of a normal variable, which is not the way that the bootstrap does it.
+Each made-up region has 12 gauges of 20 to 42 years, whose correlation falls with distance and
+averages 0.5. Its index floods follow catchment area with a lognormal scatter. The regions take in
+turn each of four pairs of margins with each of three copulas. A figure is the mean over both
+variables of the OR event, the AND event and each variable alone, ± its standard error.
 """
 
 import argparse
 import warnings
+from itertools import cycle, product
 
 import numpy as np
-from scipy.special import ndtr
+from correlated_gauges import correlation_matrix, percent, tables
 
 import mvplug as mv
+from mvplug.margins.estimation import from_lmoments
 
 LENGTHS = np.arange(20, 44, 2)
-THETA, PERIOD = 2.0, 100
-# The correlation of the normal variables, the spread of the margins' scales, and `correlation=`.
+PERIOD = 100
+MARGINS = ("gev", "glo", "gno", "pearson3")
+RATIOS = {"peak": (0.25, 0.24), "volume": (0.18, 0.16)}  # L-CV and L-skewness
+COPULAS = {
+    "gumbel": lambda tau: mv.copula("gumbel", theta=1 / (1 - tau)),
+    "gaussian": lambda tau: mv.copula("gaussian", rho=np.sin(np.pi * tau / 2)),
+    "joe": lambda tau: mv.copula("joe", theta=1 + 1.85 * tau / (1 - tau)),  # tau is approximate
+}
+# The standard deviation between sites of the logarithms of L-CV, L-skewness and atanh(tau);
+# and the method of pooling.
 CASES = {
-    "independent": (0.0, 0.0, None),
-    "correlated": (0.5, 0.0, None),
-    "correlated, but taken as independent": (0.5, 0.0, 0),
-    "correlated and heterogeneous": (0.5, 0.15, None),
+    "alike": (0.0, "lmoments"),
+    "unlike": (0.15, "lmoments"),
+    "alike, partial": (0.0, "partial"),
+    "unlike, partial": (0.15, "partial"),
+    "very unlike, partial": (0.3, "partial"),
 }
 
 
-def growth_law(factor=1.0):
-    """Both margins have mean 1."""
-    margins = {}
-    for name, scale, k in (("peak", 0.3, -0.12), ("volume", 0.25, -0.03)):
-        mean = mv.margin("gev", loc=0, scale=factor * scale, k=k).mean()
-        margins[name] = mv.margin("gev", loc=1 - mean, scale=factor * scale, k=k)
-    return mv.Joint(mv.copula("gumbel", theta=THETA), margins)
+def growth_law(family, copula, spread=0.0, normal=(0, 0, 0)):
+    """Both margins have mean 1. The three normal numbers move the L-CVs, skewness and tau."""
+    factors = np.exp(spread * np.asarray(normal[:2]) - spread**2 / 2)
+    margins = {name: from_lmoments(family, [1, *factors * own]) for name, own in RATIOS.items()}
+    tau = np.tanh(0.55 * np.exp(spread * normal[2]))
+    return mv.Joint(COPULAS[copula](tau), margins)
 
 
-def catchment(rng, spread):
+def catchment(rng, truth, spread):
     area = np.exp(rng.uniform(np.log(50), np.log(2000)))
     scatter = rng.multivariate_normal([0, 0], [[0.06, 0.03], [0.03, 0.03]])
     index = np.array([0.6, 2.0]) * area ** np.array([0.85, 1.0]) * np.exp(scatter)
     attributes = {"area": area, "slope": rng.uniform(2, 20), "rain": rng.uniform(800, 1400)}
-    return attributes, growth_law(np.exp(spread * rng.normal() - spread**2 / 2)).scaled(index)
+    return attributes, growth_law(*truth, spread, rng.normal(size=3)).scaled(index)
 
 
-def record(law, common, correlation, years, rng):
-    """By conditional inversion, found by bisection so that no sampler of the library is used."""
-    normal = np.sqrt(correlation) * common[:, -years:]
-    u, w = ndtr(normal + np.sqrt(1 - correlation) * rng.normal(size=normal.shape))
-    v = np.full(years, 0.5)
-    for halving in range(2, 30):
-        v -= np.sign(law.copula.conditional_cdf(np.column_stack([u, v]), given=0) - w) / 2**halving
-    values = {name: m.ppf(p) for (name, m), p in zip(law.margins.items(), (u, v), strict=True)}
-    return values | {"year": np.arange(2020 - years, 2020)}
+def sides(replicates, law, kinds):
+    """Whether the truth is below (-1), in (0) or above (1) each interval, as (kinds, variables)."""
+    found = []
+    for kind in kinds:
+        if kind == "alone":
+            interval, truth = replicates.quantile_interval(PERIOD), law.univariate_quantiles(PERIOD)
+        else:
+            interval = replicates.design_interval(PERIOD, kind=kind)
+            truth = law.design_event(PERIOD, kind=kind).point
+        found.append(1 * (truth > interval.high) - (truth < interval.low))
+    return found
 
 
-def trial(rng, nsim, correlation, spread, assumed):
-    attributes, laws = zip(*(catchment(rng, spread) for _ in range(len(LENGTHS) + 1)), strict=True)
-    common = rng.normal(size=(2, LENGTHS.max()))
-    tables = {f"g{i}": record(laws[i], common, correlation, n, rng) for i, n in enumerate(LENGTHS)}
-    region = mv.Region(tables)
-    regression = region.regression(dict(zip(tables, attributes, strict=False)))
-    replicates = region.fit("gev", "gumbel").bootstrap(nsim=nsim, rng=rng, correlation=assumed)
-    gauge = rng.integers(len(LENGTHS))
-    subjects = {
-        "growth": (replicates.growth, growth_law()),
-        "gauge": (replicates.at(f"g{gauge}"), laws[gauge]),
-        "ungauged": (replicates.at(regression.predict(attributes[-1])["ungauged"]), laws[-1]),
-    }
-    covered = {}
-    for name, (draws, law) in subjects.items():
-        interval = draws.design_interval(PERIOD, kind="or")
-        truth = law.design_event(PERIOD, kind="or").point
-        covered[name] = (interval.low <= truth) & (truth <= interval.high)
-    return covered, replicates.failed
+def trial(rng, truth, spread, method, args):
+    sites = [catchment(rng, truth, spread) for _ in range(len(LENGTHS) + 1)]
+    attributes, laws = zip(*sites, strict=True)
+    matrix = correlation_matrix(len(LENGTHS), 0.5, rng, by_distance=True)
+    region = mv.Region(tables(laws[:-1], LENGTHS, matrix, rng))
+    replicates = region.fit(method=method).bootstrap(nsim=args.nsim, rng=rng)
+    found = {}
+    if not spread and method != "partial":
+        found["growth"] = sides(replicates.growth, growth_law(*truth), ["or", "and", "alone"])
+    gauges = rng.permutation(len(LENGTHS))[: args.gauges]
+    found["gauges, alone"] = [
+        sides(replicates.at(region.sites[i]), laws[i], ["alone"]) for i in gauges
+    ]
+    if method == "partial":
+        i = gauges[0]
+        found["a gauge, AND"] = sides(replicates.at(region.sites[i]), laws[i], ["and"])
+    elif spread:
+        regression = region.regression(dict(zip(region.sites, attributes, strict=False)))
+        target = regression.predict(attributes[-1])["ungauged"]
+        found["ungauged, alone"] = sides(replicates.at(target), laws[-1], ["alone"])
+    return found
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--regions", type=int, default=400)
-    parser.add_argument("--nsim", type=int, default=199)
+    parser.add_argument("--regions", type=int, default=120)
+    parser.add_argument("--nsim", type=int, default=99)
+    parser.add_argument("--gauges", type=int, default=3, help="how many are checked in a region")
+    parser.add_argument("--only", nargs="+", choices=CASES, default=CASES)
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     warnings.simplefilter("ignore", mv.MvplugWarning)  # targets outside the gauges' range
-    print(f"coverage of peak, volume; standard error {np.sqrt(0.09 / args.regions):.1%}")
-    for name, case in CASES.items():
-        rng = np.random.default_rng(args.seed)
-        trials, failed = zip(
-            *(trial(rng, args.nsim, *case) for _ in range(args.regions)), strict=True
-        )
-        shares = {key: np.mean([t[key] for t in trials], axis=0) for key in trials[0]}
-        shown = "; ".join(f"{key} {a:.1%}, {b:.1%}" for key, (a, b) in shares.items())
-        print(f"{name}: {shown}; {sum(failed)} replicates failed", flush=True)
+    for name in args.only:
+        rng, truths = np.random.default_rng(args.seed), cycle(product(MARGINS, COPULAS))
+        trials = [trial(rng, next(truths), *CASES[name], args) for _ in range(args.regions)]
+        for subject in trials[0]:
+            found = np.array([own[subject] for own in trials])
+            print(f"{name}; {subject}: {percent(found == 0)}, truth above {percent(found == 1)}")
+            if subject == "growth":
+                each = (percent(own == 0) for own in found.swapaxes(0, 1))
+                print("  OR {}, AND {}, alone {}".format(*each))
 
 
 if __name__ == "__main__":

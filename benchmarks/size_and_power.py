@@ -4,14 +4,19 @@ The regions are those of Chebana and Ouarda (2007, section 5): 15 sites of 30 ye
 and a Gumbel copula, with parameters that rise across the sites over a range of 50%. The region
 `heavy` is homogeneous too, but harder: 10 sites of 10 to 55 years, heavy tails and a Student
 copula. In `peak` only that margin differs.
+
+With `--correlation` the gauges share their years, and are correlated at that on average: alike in
+every other region, and by their distance in the rest. H is then the corrected one.
 """
 
 import argparse
 import warnings
 
 import numpy as np
+from correlated_gauges import correlation_matrix, tables
 
 import mvplug as mv
+from mvplug.regional.screening.running import Screening
 from mvplug.study import TrueRegion, make_region
 
 PAPER = mv.Joint(
@@ -43,25 +48,30 @@ REGIONS = {
 }
 
 
-def findings(region, everything, **options):
-    test = region.homogeneity_test(**options)
-    found = {
+def sample(truth, correlation, by_distance, rng):
+    if not correlation:
+        return truth.sample(rng=rng)
+    matrix = correlation_matrix(len(truth.laws), correlation, rng, by_distance=by_distance)
+    return mv.Region(tables(list(truth.laws.values()), truth.lengths, matrix, rng))
+
+
+def findings(region, **options):
+    """What the region's methods give, but from one simulation for all three."""
+    h, test, screening = Screening(region._records, region.sites, **options).realistically()
+    return {
         "test": test.pvalue <= 0.05,
         "blames a margin": bool(set(test.differs) - {"dependence"}),
         "blames dependence": "dependence" in test.differs,
+        "H > 1.64": h.H > 1.64,
+        "a site by p-value": bool(screening.discordant),
+        "a site by cut-off": screening.statistic.max() > screening.cutoff,
     }
-    if everything:
-        screening = region.discordancy(**options)
-        found["H > 1.64"] = region.heterogeneity(**options).H > 1.64
-        found["a site by p-value"] = bool(screening.discordant)
-        found["a site by cut-off"] = screening.statistic.max() > screening.cutoff
-    return found
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--regions", type=int, default=1500, help="twice as many `homogeneous`")
-    parser.add_argument("--others", type=int, default=300, help="how many also get H and D")
+    parser.add_argument("--correlation", type=float, default=0.0)
     parser.add_argument("--nsim", type=int, default=1000)
     parser.add_argument("--null", default="kappa")
     parser.add_argument("--only", nargs="+", choices=REGIONS, default=REGIONS)
@@ -73,8 +83,8 @@ def main():
             continue
         rng, results = np.random.default_rng([args.seed, number]), {}
         for count in range(args.regions * (2 if name == "homogeneous" else 1)):
-            region = truth.sample(rng=rng)
-            found = findings(region, count < args.others, nsim=args.nsim, null=args.null, rng=rng)
+            region = sample(truth, args.correlation, count % 2, rng)
+            found = findings(region, nsim=args.nsim, null=args.null, rng=rng)
             for key, value in found.items():
                 results.setdefault(key, []).append(value)
         print(name)

@@ -46,7 +46,8 @@ class Region:
     set_aside: dict[str, str]
 
     def __init__(self, sites: Mapping[Any, Any], *, columns: Sequence[str] | None = None) -> None:
-        if not isinstance(sites, Mapping):
+        # An xarray Dataset is a mapping too, but of variables.
+        if not isinstance(sites, Mapping) or hasattr(sites, "data_vars"):
             raise InputError(
                 f"A Region takes a mapping from each site's name to its events, not a "
                 f"{type(sites).__name__}. For one long table use Region.from_table."

@@ -183,6 +183,6 @@ def test_madawaska_in_words(run):
 
 def test_a_real_region_keeps_leading_zeros_and_is_called_heterogeneous(run):
     path = real_data("us_northeast/events.csv")
-    text = run(f"region '{path}' -T 100 --kinds or --nsim 200 --no-intervals").stdout
+    text = run(f"region '{path}' -T 100 --kinds or --nsim 200 --no-intervals --verbose").stdout
     assert "The region of 31 sites is heterogeneous." in text
     assert re.search(r"01022500 +100 +OR", text)

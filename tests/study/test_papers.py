@@ -60,11 +60,24 @@ def test_design_events(script):
     assert (np.array(levels, dtype=float) > 784).sum(axis=1).tolist() == [0, 0, 2]
 
 
-def test_homogeneity(script):
-    tables = script("homogeneity", "--workers", 2)
-    counts = [cells(table(tables, f"Table {k}:")).shape[1] // 5 for k in range(3, 8)]
-    assert counts == [12, 36, 36, 12, 21]
+@pytest.mark.parametrize(
+    ("options", "more_power", "more_h"), [((), 14.5, 0.57), (("--minima",), -0.3, 0.02)]
+)
+def test_homogeneity(script, options, more_power, more_h):
+    """The excesses over the printed figures are those of an independent recomputation.
+
+    They are averages over Tables 4, 5 and 7, with standard errors here of about 2 and 0.08.
+    """
+    tables = script("homogeneity", *options)
+    found = {k: cells(table(tables, f"Table {k}:")).reshape(3, -1, 5) for k in range(3, 8)}
+    assert [rows.shape[1] for rows in found.values()] == [12, 36, 36, 12, 21]
     assert table(tables, "Table 4").count("homogeneity_test") == 12
+    rejected, *_, mean = found[3][0].mean(axis=0)
+    assert rejected < 15 and abs(mean) < 0.3  # homogeneous regions
+    ours, _, printed = np.concatenate([found[k] for k in (4, 5, 7)], axis=1)
+    differing = printed[:, -1] > 0.4  # elsewhere a variable's own H has nothing to find
+    power, *_, h = (ours - printed)[differing].mean(axis=0)
+    assert power == pytest.approx(more_power, abs=6) and h == pytest.approx(more_h, abs=0.25)
 
 
 def test_index_flood(script):

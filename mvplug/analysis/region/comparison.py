@@ -44,7 +44,7 @@ class Comparison:
 def compare_pooling(fit: RegionalFit, periods: Sequence[float], status: str) -> Comparison:
     """`status` is the verdict on the region's homogeneity."""
     records, pooling = fit.region._records, fit._pooling
-    own_laws, exists = pooling.laws(1.0)
+    own_laws, exists = pooling.own_laws()
     own, regional, partial = (
         _at_gauges(fit, laws, periods) for laws in (own_laws, fit.growth, fit._partly_pooled[0])
     )

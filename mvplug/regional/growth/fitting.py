@@ -106,7 +106,7 @@ class RegionalFit:
 
     @cached_property
     def _partly_pooled(self) -> tuple[Joint, Array]:
-        return self._pooling.laws(self._pooling.shares)
+        return self._pooling.pooled_laws()
 
     def _index_at(self, site: Any) -> Array:
         if isinstance(site, Prediction):

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import attrs
 import numpy as np
+from scipy.special import erfcx
 
 from mvplug._base.arrays import Array
 from mvplug.joint.law import Joint
@@ -18,9 +19,9 @@ from mvplug.regional.growth.curves import Curves, as_coordinates, laws_towards, 
 from mvplug.regional.growth.dependence import StrengthPath, site_strengths
 from mvplug.regional.records import Records
 
-# Real differences in shape are smaller than those in variability, and chance ones cost more. So the
-# scatter of a shape must exceed chance by this many standard deviations before it is believed.
-_CAUTION = 1.0
+# By how many of its standard deviations the scatter must exceed chance before it is believed. A
+# difference that is only chance costs most in a margin's shape.
+_CAUTION = {"variability": 0.0, "shape": 1.0, "dependence": 0.5}
 _SPREADS = np.tan((np.arange(200) + 0.5) * np.pi / 400)  # half-Cauchy quantiles, the prior of τ
 
 
@@ -65,8 +66,9 @@ class Pooling:
         scatter = over_sites(np.square(found - over_sites(found, lengths)[:, None]), lengths)
         scatter /= max(1 - weights @ weights, 1e-12)
         chance, unsteady = scatter[1:].mean(axis=0), scatter[1:].std(axis=0)
-        shapes = np.concatenate([*(np.arange(own.size) > 0 for own in curves), [False]])
-        variance = np.maximum(scatter[0] - chance - _CAUTION * unsteady * shapes, 0)
+        kinds = [kind for own in curves for kind in ["variability"] + ["shape"] * (own.size - 1)]
+        caution = np.array([_CAUTION[kind] for kind in (*kinds, "dependence")])
+        variance = np.maximum(scatter[0] - chance - caution * unsteady, 0)
         noise = np.outer(lengths.mean() / lengths, np.maximum(chance, 1e-12))
         return cls(growth, tuple(curves), records, found[0], noise, variance)
 
@@ -83,12 +85,27 @@ class Pooling:
         """Values (..., K) as those of each margin (..., k), and last of the dependence (..., 1)."""
         return np.split(columns, np.cumsum([own.size for own in self.curves]), axis=-1)
 
-    def laws(self, shares: Array | float) -> tuple[Joint, Array]:
+    def own_laws(self) -> tuple[Joint, Array]:
+        """As `pooled_laws`, with each gauge's own ratios and tau."""
+        return self._laws(self.observed)
+
+    def pooled_laws(self) -> tuple[Joint, Array]:
         """The gauges' growth laws as a stack, and which of their margins (sites, d) are exact.
 
         A margin is not if its family has no member with those ratios; it is then pooled further.
         """
-        *shifts, strength = self.split(shares * self.observed)
+        shifts = self.shares * self.observed
+        # A family such as Gumbel's ends at independence, and joint floods are far rarer there than
+        # just short of it. So the dependence takes the mean of that part of its posterior which
+        # lies in the family, and not the family's end.
+        sd = np.sqrt(self.shares[:, -1] * self.noise[:, -1])
+        if sd.any():
+            room = (shifts[:, -1] - self.path.changes[0]) / sd
+            shifts[:, -1] += sd * np.sqrt(2 / np.pi) / erfcx(-room / np.sqrt(2))
+        return self._laws(shifts)
+
+    def _laws(self, departures: Array) -> tuple[Joint, Array]:
+        *shifts, strength = self.split(departures)
         margins, exact, records = {}, [], self.records
         for j, (name, curves) in enumerate(zip(records.names, self.curves, strict=True)):
             ratios = over_sites(

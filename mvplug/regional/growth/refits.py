@@ -24,7 +24,7 @@ from mvplug.regional.growth.pilot import Quantiles
 from mvplug.regional.growth.rivals import RivalMargin
 from mvplug.regional.records import Records, index_floods
 
-_VALUES_A_CHUNK = 250_000
+_VALUES_A_CHUNK = 500_000  # each family is called in each chunk, so small ones waste time
 _PASSES = 3  # pooled estimates follow the truth with a slope near 1, so each pass gains a digit
 _MANY_EVENTS = 200
 _PROBE, _NEAR = 0.02, 0.3  # on a copula's search scale

@@ -121,13 +121,8 @@ class Screening:
             report_progress("H without each site", len(results), len(self.shown))
         return self._against(null), WithoutEach(results)
 
-    def everything(
-        self,
-    ) -> tuple[Heterogeneity, HomogeneityTest, Discordancy | None, WithoutEach | None]:
-        """All four from two simulations. One that the region is unfit for is None, with a warning.
-
-        If `rng` is a seed, each equals the result of its own method.
-        """
+    def realistically(self) -> tuple[Heterogeneity, HomogeneityTest, Discordancy | None]:
+        """H, the test and the discordancy under the realistic null, from one simulation."""
         records, norm, null = self.records, self.norm, self._realistic
         spreads = Spreads.under(null)
         measures: list[Any] = [totals_against(records, norm), spreads]
@@ -137,17 +132,25 @@ class Screening:
         except InputError as error:
             warn(str(error))
         totals, simulated, *largest = simulate_once(null, measures, *self._simulation, "Screening")
+        return (
+            heterogeneity_from(records, norm, null, totals),
+            homogeneity_from(records, null, spreads, simulated),
+            discordancy_from(records, self.shown, norm, "1993", largest[0]) if largest else None,
+        )
+
+    def everything(
+        self,
+    ) -> tuple[Heterogeneity, HomogeneityTest, Discordancy | None, WithoutEach | None]:
+        """All four from two simulations. One that the region is unfit for is None, with a warning.
+
+        If `rng` is a seed, each equals the result of its own method.
+        """
+        corrected, test, discordancy = self.realistically()
         try:
             found, without_each = self.without_each()
         except InputError as error:
             warn(str(error))
             found, without_each = self._against(self._published), None
         if self._concurrence is not None:
-            corrected = heterogeneity_from(records, norm, null, totals)
             found = found._beside(corrected, self._concurrence.correlation)
-        return (
-            found,
-            homogeneity_from(records, null, spreads, simulated),
-            discordancy_from(records, self.shown, norm, "1993", largest[0]) if largest else None,
-            without_each,
-        )
+        return found, test, discordancy, without_each
