@@ -10,7 +10,7 @@ import attrs
 
 from mvplug._base.errors import InputError
 from mvplug.reading import limits
-from mvplug.reading.dates import looks_like_date
+from mvplug.reading.dates import looks_like_date, looks_like_month
 from mvplug.reading.flow_units import standard_unit
 from mvplug.reading.headings import QUANTITIES, role
 from mvplug.reading.numbers import is_missing, looks_like_number
@@ -70,7 +70,9 @@ def split(line: str, separator: str) -> list[str]:
 def _kind(cell: str) -> str:
     if is_missing(cell):
         return "missing"
-    return "date" if looks_like_date(cell) else "number" if looks_like_number(cell) else "text"
+    if looks_like_number(cell) and not looks_like_date(cell):
+        return "number"
+    return "date" if looks_like_date(cell) or looks_like_month(cell) else "text"
 
 
 def _lines(text: str, start: int, source: str) -> Iterator[Line]:

@@ -159,6 +159,13 @@ def test_every_peak_code(write, content):
     assert re.findall(r"USGS code (\w)", said) == [*"1345678CO"]
 
 
+def test_the_command_takes_peaks_that_are_only_bounds(write):
+    path = write(rdb_peaks("4", *[""] * 18, "8"))
+    result = CliRunner().invoke(main, ["site", str(path), "--margins", "gumbel", "--no-intervals"])
+    assert result.exit_code == 0, result.output
+    assert "USGS code 8" in " ".join(result.output.split())
+
+
 def test_a_code_that_is_not_known_is_reported(write):
     assert "(NEWCODE)" in told(mv.read_table, write(api_peaks("", "NEWCODE")))[1]
 
