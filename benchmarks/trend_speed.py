@@ -17,7 +17,7 @@ from timing import best
 
 import mvplug as mv
 
-# R gets centred decades, without which it stops short of the maximum.
+# R gets centred decades: with raw years it stops far short of the maximum.
 _IN_R = """
 suppressMessages(library(extRemes))
 d <- read.csv("floods.csv")
