@@ -1,33 +1,11 @@
 """Chebana and Ouarda (2007), Multivariate L-moment homogeneity test."""
 
-import attrs
-import numpy as np
 import pandas as pd
 from _shared import beside, figures, gumbel_law, options, printed, show, simulation
 
 import mvplug as mv
 
-
-@attrs.frozen
-class GumbelForMinima(mv.Margin):
-    """The paper states the law for maxima, but its powers are those of this one."""
-
-    name = "gumbel-for-minima"
-
-    loc: float = mv.parameter()
-    scale: float = mv.parameter(above=0)
-
-    def cdf(self, x):
-        return -np.expm1(-np.exp((x - self.loc) / self.scale))
-
-    def ppf(self, p):
-        return self.loc + self.scale * np.log(-np.log1p(-p))
-
-
 LAW = gumbel_law(1.41, volume=(1240, 300), peak=(52, 16))
-MINIMA = mv.Joint(
-    LAW.copula, {name: GumbelForMinima(**margin.params) for name, margin in LAW.margins.items()}
-)
 SPREADS = {"homogeneous": None, "linear": 0.5, "bimodal": 0.3}
 UNEVEN = {  # Table 6
     "a": [*range(10, 51, 2)],
@@ -59,13 +37,13 @@ def lengths(records):
     return [years] * sites
 
 
-def tables_3_to_7(law, settings):
+def tables_3_to_7(settings):
     """Rows with nothing printed are those of `homogeneity_test`, on the same regions."""
     for number, rows in printed("homogeneity").assign(test="H").groupby("table"):
         results = []
         for (pattern, on, records), _ in rows.groupby(DESIGN, sort=False):
             region = mv.study.make_region(
-                law, lengths(records), pattern=pattern, spread=SPREADS[pattern], on=on
+                LAW, lengths(records), pattern=pattern, spread=SPREADS[pattern], on=on
             )
             study = mv.study.size_and_power(region, **settings)
             results.append(figures(study, pattern=pattern, on=on, records=records))
@@ -82,14 +60,9 @@ if __name__ == "__main__":
         default="known",
         help="the paper simulates the known law; estimating it in each region is far slower",
     )
-    parser.add_argument(
-        "--minima", action="store_true", help="Tables 3 to 7 with Gumbel margins for minima"
-    )
     args = parser.parse_args()
     print(__doc__, "Cells read: ours ± standard error [printed].", sep="\n")
     settings = simulation(args, 2000)  # the paper has 100
-    if not args.minima:
-        table_2(settings)
-    law = MINIMA if args.minima else LAW
-    null = law if args.null == "known" else args.null
-    tables_3_to_7(law, settings | {"null": null, "nsim": 20 if args.quick else 499})
+    table_2(settings)
+    null = LAW if args.null == "known" else args.null
+    tables_3_to_7(settings | {"null": null, "nsim": 20 if args.quick else 499})

@@ -8,6 +8,7 @@ from mvplug.analysis.region.result import RegionAnalysis
 from mvplug.report import models, pictures
 from mvplug.report import wording as say
 from mvplug.report.blocks import Block, Bullets, Facts, Heading, Section, Table, Text
+from mvplug.samples.direction import facing
 
 Data = dict[str, Any]
 
@@ -121,7 +122,10 @@ def _margins(analysis: RegionAnalysis, data: Data) -> Iterator[Block]:
         "The law of each variable over its index flood, chosen on all gauges' events together. A "
         "lower AIC or BIC is better, and Z within 1.64 of zero is a good fit. 'Gauges' counts "
         "those whose own record prefers the family, and '1 in 100' is the value that one event in "
-        "100 exceeds by that pooled fit. The growth curve itself averages the gauges' own "
+        + facing(
+            "100 exceeds by that pooled fit.", analysis.fit.growth.names, analysis.fit.growth.lower
+        )
+        + " The growth curve itself averages the gauges' own "
         f"{_AVERAGED[data['growth']['method']]}, so its values differ a little."
     )
     yield pictures.lmoment_ratios(analysis)
@@ -153,7 +157,7 @@ def _rarest(data: Data) -> Iterator[Block]:
         f"Recorded values beside their return periods under each gauge's fitted law. In these "
         f"{years:.0f} station-years, a few should reach some hundreds of years. 'Chance' is the "
         "probability that some gauge has so rare a value of that rank. largest_events.csv has the "
-        "three largest at every gauge."
+        "three most extreme at every gauge."
     )
     rows = [
         [

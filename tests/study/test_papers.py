@@ -60,15 +60,12 @@ def test_design_events(script):
     assert (np.array(levels, dtype=float) > 784).sum(axis=1).tolist() == [0, 0, 2]
 
 
-@pytest.mark.parametrize(
-    ("options", "more_power", "more_h"), [((), 14.5, 0.57), (("--minima",), -0.3, 0.02)]
-)
-def test_homogeneity(script, options, more_power, more_h):
+def test_homogeneity(script):
     """The excesses over the printed figures are those of an independent recomputation.
 
-    They are averages over Tables 4, 5 and 7, with standard errors here of about 2 and 0.08.
+    They are averages over Tables 4, 5 and 7, whose authors seem to have simulated minima.
     """
-    tables = script("homogeneity", *options)
+    tables = script("homogeneity")
     found = {k: cells(table(tables, f"Table {k}:")).reshape(3, -1, 5) for k in range(3, 8)}
     assert [rows.shape[1] for rows in found.values()] == [12, 36, 36, 12, 21]
     assert table(tables, "Table 4").count("homogeneity_test") == 12
@@ -77,7 +74,7 @@ def test_homogeneity(script, options, more_power, more_h):
     ours, _, printed = np.concatenate([found[k] for k in (4, 5, 7)], axis=1)
     differing = printed[:, -1] > 0.4  # elsewhere a variable's own H has nothing to find
     power, *_, h = (ours - printed)[differing].mean(axis=0)
-    assert power == pytest.approx(more_power, abs=6) and h == pytest.approx(more_h, abs=0.25)
+    assert power == pytest.approx(14.5, abs=6) and h == pytest.approx(0.57, abs=0.25)
 
 
 def test_index_flood(script):

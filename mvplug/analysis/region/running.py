@@ -194,6 +194,7 @@ def analyse_region(
             options=_recorded(
                 settings,
                 columns=region.names,
+                lower=region._records.lower,
                 exclude=as_texts(exclude),
                 norm=norm.name,
                 norm_options=norm.options,

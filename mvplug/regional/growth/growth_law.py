@@ -82,7 +82,14 @@ def select_growth_margin(
     estimator: GrowthEstimator, records: Records, j: int, pooled: dict[str, Array], candidates: Any
 ) -> MarginSelection:
     """The pooled events' choice among the families whose growth curve is sound, if any is."""
-    method = estimator.margin_methods[j]
+    method, name = estimator.margin_methods[j], records.names[j]
+    if name in records.lower and (dry := pooled[name] == 0).any():
+        pooled = {name: pooled[name][~dry]}  # the laws of low flows give zero no density
+        warn(
+            f"{name} is zero in {dry.sum()} of {len(dry)} station-years. They count in the growth "
+            "curve's L-moments, but the curve stays above zero, and so is too high for a river "
+            "that dries up. Analyse such a gauge as a single site."
+        )
     with collect_warnings() as messages:  # they are about fits that only serve to rank families
         first = selection = choose_margin(of_columns(pooled, records.lower), candidates, method)
     unfitted = [row for row in first.candidates if row.fit is None]
