@@ -22,6 +22,7 @@ CASES = [
     ("Flood duration", 0.95, "duration"),
     ("Flood peak", 0.95, "peak"),
 ]
+PAIRS = [("Floods", 0.95, ["peak", "volume"]), ("Droughts", 0.1, ["volume", "duration"])]
 
 
 def runs(flows: np.ndarray, quantile: float) -> pd.DataFrame:
@@ -60,6 +61,16 @@ def main() -> None:
         error, held = np.sqrt(np.mean(np.log(value) ** 2)), np.mean((low <= 1) & (high >= 1))
         row = f"{np.median(value):.2f} | {error:.2f} | {held:.0%} | {np.mean(high < 1):.0%}"
         print(f"| {label} | {row} |", flush=True)
+    print("| Copula of | Counted period of the 100-year AND event, median | 10% and 90% |")
+    for label, quantile, names in PAIRS:
+        events, found = runs(flows, quantile), []
+        for k in range(records):
+            own = events[events.year // RECORD == k]
+            law = mv.fit_joint(own, columns=names, interarrival=RECORD / len(own)).model
+            beyond = (events[names] > law.design_event(100, kind="and").point).all(axis=1)
+            found.append(YEARS / max(beyond.sum(), 1))
+        low, middle, high = np.quantile(found, [0.1, 0.5, 0.9])
+        print(f"| {label} | {middle:.0f} | {low:.0f}, {high:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -14,8 +14,8 @@ from mvplug._base.errors import FitError, InputError, warn
 from mvplug.copulas import named
 from mvplug.copulas.estimators import parameter_labels
 from mvplug.copulas.fitting import dependent_values
-from mvplug.copulas.selection import CopulaSelection, select_for_values
-from mvplug.inference import together, zeros
+from mvplug.copulas.selection import CopulaSelection, candidate_families, select_for_values
+from mvplug.inference import tail_copulas, together, zeros
 from mvplug.inference.alternatives import Alternatives, design_across
 from mvplug.inference.bootstrap import inverted_bootstrap
 from mvplug.inference.covariates import request
@@ -352,6 +352,10 @@ def _in_two_stages(sample: Sample, plan: _Plan) -> JointFit:
 
 
 def _copulas(sample: Sample, plan: _Plan) -> CopulaSelection:
+    usual = isinstance(plan.copula_method, str) and plan.copula_method == "mpl"
+    chooses = usual and "auto" in candidate_families(plan.copula) and "copula" not in plan.fixed
+    if chooses and tail_copulas.has_minor_events(sample):
+        return tail_copulas.by_large_events(sample, plan.copula)
     options = (plan.nsim, plan.stream, plan.workers, plan.fixed.get("copula"))
     selection = select_for_values(
         dependent_values(sample), plan.copula, plan.copula_method, "aic", *options

@@ -145,3 +145,33 @@ def test_a_site_s_model_is_set_against_its_record():
     data = np.vstack([DATA, [2000, 9000]])
     site = mv.analyse_site(data, margins="gumbel", copula="gumbel", kinds="or", **QUICK)
     assert any("x1 of 2000" in text for text in site.warnings)
+
+
+def test_minor_threshold_events_do_not_choose_the_copula():
+    def sample(u):
+        table = {"peak": 50 - 20 * np.log1p(-u[:, 0]), "volume": -90 * np.log1p(-u[:, 1])}
+        return mv.Sample.from_table(table | {"threshold": [50] * len(u)}, interarrival=0.2)
+
+    u = mv.copula("gumbel", theta=1.7).rvs(250, rng=3)
+    tied, minor = u.copy(), u.max(axis=1) < 0.6
+    tied[minor] = np.sort(u[minor], axis=0)
+    assert mv.select_copula(sample(tied), nsim=0).model.name == "clayton"
+    fit, plain = mv.fit_joint(sample(tied)), mv.fit_joint(sample(u)).model.copula
+    assert fit.model.copula.name == plain.name
+    assert fit.model.copula.kendall_tau() == pytest.approx(plain.kendall_tau(), abs=2e-3)
+    assert fit.bootstrap(nsim=100, rng=1).failed <= 5
+
+
+def test_the_censored_likelihood_is_that_of_its_four_regions():
+    from mvplug.inference.tail_copulas import _Likelihood
+
+    copula, level = mv.copula("gumbel", theta=1.8), 0.7
+    u = copula.rvs(60, rng=1)
+    terms = {
+        (True, True): copula.pdf,
+        (True, False): lambda x: copula.conditional_cdf(x, given=0),
+        (False, True): lambda x: copula.conditional_cdf(x, given=1),
+        (False, False): copula.cdf,
+    }
+    plain = sum(np.log(terms[tuple(x > level)](np.maximum(x, level))) for x in u)
+    assert _Likelihood.of(u.T[:, None], level)(copula, np.arange(1)) == pytest.approx(plain)
