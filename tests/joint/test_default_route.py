@@ -155,7 +155,8 @@ def test_minor_threshold_events_do_not_choose_the_copula():
     u = mv.copula("gumbel", theta=1.7).rvs(250, rng=3)
     tied, minor = u.copy(), u.max(axis=1) < 0.6
     tied[minor] = np.sort(u[minor], axis=0)
-    assert mv.select_copula(sample(tied), nsim=0).model.name == "clayton"
+    of_all = [mv.fit_copula(sample(own), "gumbel").model.kendall_tau() for own in (u, tied)]
+    assert of_all[1] > of_all[0] + 0.1
     fit, plain = mv.fit_joint(sample(tied)), mv.fit_joint(sample(u)).model.copula
     assert fit.model.copula.name == plain.name
     assert fit.model.copula.kendall_tau() == pytest.approx(plain.kendall_tau(), abs=2e-3)
