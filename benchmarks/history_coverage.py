@@ -62,13 +62,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--records", type=int, default=400)
     parser.add_argument("--compared", type=int, default=100, help="records also fitted without it")
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first record")
     parser.add_argument("--nsim", type=int, default=199)
     parser.add_argument("--families", nargs=2, default=["gev", "gumbel"])
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", mv.MvplugWarning)
     with_history, by_likelihood, by_default = [], [], []
     for seed in range(arguments.records):
-        rng = np.random.default_rng([15, seed])
+        rng = np.random.default_rng([15, arguments.first + seed])
         sample, common = made_up_sample(rng), (arguments.families, arguments.nsim, rng)
         with_history.append(intervals(sample, *common))
         if seed < arguments.compared:
@@ -78,7 +79,7 @@ def main():
             print("With history", summary(np.array(with_history)), sep="\n")
             print("Gauged years alone, by likelihood", summary(np.array(by_likelihood)), sep="\n")
             print("Gauged years alone, by default", summary(np.array(by_default)), sep="\n")
-        elif (seed + 1) % 100 == 0 or seed + 1 == arguments.records:
+        elif (seed + 1) % 50 == 0 or seed + 1 == arguments.records:
             print("With history", summary(np.array(with_history)), sep="\n", flush=True)
 
 

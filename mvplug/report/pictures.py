@@ -63,10 +63,17 @@ def _close_up(analysis: Analysis, period: float, *, ax: Any) -> None:
     ax.set_title("", loc="left")
 
 
+def _periods_with_curves(analysis: Analysis) -> list[float]:
+    """Where a design event is zero in some variable, its layer has no curve to speak of."""
+    rows = analysis.design_events if isinstance(analysis, SiteAnalysis) else ()
+    dry = {row.event.return_period for row in rows if not row.event.point.all()}
+    return [period for period in analysis.options["return_periods"] if period not in dry]
+
+
 def layers(analysis: Analysis) -> Iterator[Picture]:
     """The curves or surfaces of each kind, and the weight on them."""
     period, dim = _longest(analysis), len(_names(analysis))
-    periods = analysis.options["return_periods"][-_MOST_CURVES:]
+    periods = _periods_with_curves(analysis)[-_MOST_CURVES:] or [period]
     if dim == 2:
         for i, kind in enumerate(_kinds(analysis)):
             guide = (

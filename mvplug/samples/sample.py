@@ -19,11 +19,12 @@ from mvplug.samples.censoring import (
     read_periods,
     selected_by_size,
 )
-from mvplug.samples.containers import Columns, check_lengths, columns_of, is_blank, key, label_of
+from mvplug.samples.containers import Columns, check_lengths, columns_of, key, label_of
 from mvplug.samples.direction import named_as_minima
+from mvplug.samples.limits import constant_of, is_limit, limits_of
 from mvplug.samples.observations import Observations, all_exact, of_variables, recorded
 from mvplug.samples.rates import Rate, as_dates, as_years, find_rate
-from mvplug.samples.screening import doubts, without_gap_marks
+from mvplug.samples.screening import doubts
 
 _RATE = "The mean time between events (interarrival)"
 _YES = ("1", "1.0", "true", "yes", "y", "t")
@@ -407,7 +408,7 @@ def read_sample(
 
 def _from_columns(table: Columns, wanted: Any, perception: Any, needs_rate: bool) -> Sample:
     names, notes = _variables(table, wanted), list[str]()
-    ends = [_limits(table, name, notes) for name in names]
+    ends = [limits_of(table, name, notes) for name in names]
     check_lengths([(name, pair[0]) for name, pair in zip(names, ends, strict=True)])
     low, high = (np.column_stack(side) for side in zip(*ends, strict=True))
     count = len(low)
@@ -430,7 +431,7 @@ def _from_columns(table: Columns, wanted: Any, perception: Any, needs_rate: bool
     }
     label = Columns([], row_labels=table.row_labels).row
     published = None
-    if any(_is_limit(f"{name}_low", table) for name in names) and set(names) <= set(table.names):
+    if any(is_limit(f"{name}_low", table) for name in names) and set(names) <= set(table.names):
         published = np.column_stack([table.numbers(name) for name in names])
     rows = Rows(low, high, years, dates, historical, covariates, label, published)
     for name, column in zip(names, low[rows.ordinary].T, strict=True):
@@ -445,7 +446,7 @@ def _from_columns(table: Columns, wanted: Any, perception: Any, needs_rate: bool
         values=low,
         names=tuple(names),
         units={name: unit for name, unit in table.units.items() if name in names},
-        threshold=_constant(table.labelled("threshold")),
+        threshold=constant_of(table.labelled("threshold")),
         partners=tuple(name for name in names if key(name).startswith("paired_")),
         lower=named_as_minima(names),
         estimator_options=table.estimator_options,
@@ -521,9 +522,10 @@ def _rows(cells: Array | None, chosen: Array) -> Array | None:
 
 
 def _variables(table: Columns, wanted: Any) -> list[str]:
+    """The names that are wanted, or else all but the labels; a pair of limits is one variable."""
     if wanted is None:
         wanted = [name for name, cells in table.pairs if not label_of(name, cells)]
-        stems = {name: name.rpartition("_")[0] for name in wanted if _is_limit(name, table)}
+        stems = {name: name.rpartition("_")[0] for name in wanted if is_limit(name, table)}
         wanted = [stems.get(name, name) for name in wanted]
         wanted = [n for j, n in enumerate(wanted) if n not in wanted[:j] or n not in stems.values()]
     names = [wanted] if isinstance(wanted, str) else [str(name) for name in wanted]
@@ -535,52 +537,8 @@ def _variables(table: Columns, wanted: Any) -> list[str]:
     return names
 
 
-def _is_limit(heading: str, table: Columns) -> bool:
-    """Is this one of a pair of columns such as peak_low and peak_high?"""
-    stem, _, side = heading.rpartition("_")
-    return side in ("low", "high") and {f"{stem}_low", f"{stem}_high"} <= set(table.names)
-
-
-def _limits(table: Columns, name: str, notes: list[str]) -> tuple[Array, Array]:
-    """The lowest and highest that each value may be: equal if exact, infinite if missing."""
-    sides = [f"{name}_low", f"{name}_high"]
-
-    def numbers(heading: str) -> Array:
-        cells = table.numbers(heading)
-        if heading == sides[1]:  # PeakFQ writes infinity as 1e20
-            cells = np.where(cells >= 1e20, np.inf, cells)
-        values, note = without_gap_marks(heading, cells)
-        notes.extend(filter(None, [note]))
-        return values
-
-    if not _is_limit(sides[0], table):
-        low = high = numbers(name)
-    else:
-        low, high = map(numbers, sides)
-        if name in table.names:  # the limits count, in the rows that have any
-            low, high = np.where(np.isnan(low) & np.isnan(high), numbers(name), [low, high])
-    for row in np.flatnonzero((low == np.inf) | (high == -np.inf))[:1]:
-        raise InputError(
-            f"Column {name!r}, {table.row(row)} is infinite. Correct the value or remove the row."
-        )
-    for row in np.flatnonzero(low > high)[:1]:
-        raise InputError(f"In {table.row(row)}, {sides[0]} is above {sides[1]}. Swap them.")
-    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
-
-
-def _constant(cells: Array | None) -> float | None:
-    """The one number that a column holds in every row that is not blank, if it does."""
-    if cells is None:
-        return None
-    try:
-        numbers = {float(cell) for cell in set(cells.tolist()) if not is_blank(cell)}
-    except (TypeError, ValueError):
-        return None
-    return numbers.pop() if len(numbers) == 1 else None
-
-
 def _rate_of(table: Columns, rows: Array, years: Array | None, dates: Array | None) -> Rate:
-    in_column = _constant(table.labelled("interarrival"))
+    in_column = constant_of(table.labelled("interarrival"))
     stated = table.interarrival if in_column is None else in_column
     stated = None if stated is None else check_number(stated, _RATE, above=0)
     sites = _rows(table.labelled("site"), rows)
