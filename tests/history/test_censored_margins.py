@@ -36,7 +36,7 @@ def test_plotting_positions_are_those_of_peakfq(name):
     assert np.sort(found.ravel())[: len(right)] == pytest.approx(right, rel=2e-5)
 
 
-@pytest.mark.parametrize("family", [*CUSTOMARY, stats.fisk], ids=str)
+@pytest.mark.parametrize("family", [*CUSTOMARY, pytest.param(stats.fisk, id="fisk")])
 def test_no_search_finds_a_higher_likelihood(family):
     table, period = made_up(3)
     fit = mv.fit_margin(mv.Sample.from_table(table, perception=period), family)
