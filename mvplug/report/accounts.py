@@ -76,10 +76,23 @@ def _posterior(data: Data, labels: dict[str, str]) -> Iterator[Block]:
     )
 
 
-def credible(found: Data) -> Text:
-    """What the design values and their brackets are, after a Bayesian fit."""
+def brackets(data: Data) -> Text | None:
+    """What the design values' intervals are, where the method makes them in its own way."""
+    if not (found := data["uncertainty"]):
+        return None
+    level = f"In brackets: {100 * found['level']:g}%"
+    if "posterior" in data:
+        return Text(
+            f"The values are those of the law with the posterior mean parameters. {level} credible "
+            f"intervals, each for one value on its own, from {found['nsim']} draws. They take the "
+            "chosen families and the prior as right."
+        )
+    own = [table for table in data.get("exceedance", {}).values() if "low" in table["rows"][0]]
+    if not own:
+        return None
+    joint = f" Those of joint events come from {found['nsim']} plausible laws."
     return Text(
-        "The values are those of the law with the posterior mean parameters. In brackets: "
-        f"{100 * found['level']:g}% credible intervals, each for one value on its own, from "
-        f"{found['nsim']} draws. They take the chosen families and the prior as right."
+        f"{level} confidence intervals, each for one value on its own. Those of a variable alone "
+        f"are the limits that go with {own[0]['method']}.{joint * (len(data['variables']) > 1)} "
+        "They take the chosen families as right."
     )

@@ -72,10 +72,8 @@ def _design_events(data: Data) -> Iterator[Block]:
     alone = data["univariate_quantiles"] if len(names) > 1 else ()
     yield models.events_table(events, names, _labels(data), alone)
     yield from models.meanings(data["options"], alone=True)
-    if "posterior" in data and data["uncertainty"]:
-        yield accounts.credible(data["uncertainty"])
-    else:
-        yield models.uncertainty(data["uncertainty"], data["design_events"])
+    usual = models.uncertainty(data["uncertainty"], data["design_events"])
+    yield accounts.brackets(data) or usual
 
 
 def _spread(data: Data) -> Iterator[Block]:

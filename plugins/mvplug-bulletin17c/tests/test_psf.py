@@ -185,7 +185,8 @@ def test_a_site_gets_the_table_with_no_option_given(study):
     table, summary = site.tables()["exceedance"], site.fit.margins["peak"].fit.summary
     assert_allclose(table[["low", "high"]].T, summary.limits(table.exceedance, 0.95))
     assert site.to_dict()["exceedance"]["peak"]["facts"]["Skew weighting"] == "HWN"
-    assert "Upper 95% limit" in repr(site_outline(site).answer)
+    words = repr(site_outline(site).answer)
+    assert "Upper 95% limit" in words and "limits that go with expected moments" in words
     event = site.design_events[-1].interval
     assert_allclose([*event.low, *event.high], summary.limits(0.01, 0.9))
 
