@@ -10,7 +10,7 @@ import numpy as np
 from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_choice, check_count
 from mvplug._base.chunks import as_generator
-from mvplug._base.errors import FitError, InputError, warn
+from mvplug._base.errors import FitError, InputError, collect_warnings, warn
 from mvplug.copulas import named
 from mvplug.copulas.estimators import parameter_labels
 from mvplug.copulas.fitting import dependent_values
@@ -30,7 +30,7 @@ from mvplug.inference.thresholds import choose_for
 from mvplug.joint.design import DesignEvent
 from mvplug.joint.law import Joint
 from mvplug.joint.zeros import with_dry_years
-from mvplug.margins.choice import MarginSelection, is_choice
+from mvplug.margins.choice import MarginSelection, is_choice, warn_if_unsound
 from mvplug.margins.estimation import check_censored
 from mvplug.margins.low_values import (
     choose_beside_zeros,
@@ -286,14 +286,10 @@ def fit_joint(  # type: ignore[misc]
     )
     apart = not (deals_with_zeros(margin_method) or any(map(is_law, choices.values())))
     wet = zeros.wet_sample(sample, LEAST_ROWS) if apart else None
-    fit = _in_two_stages(wet or sample, plan)
-    if estimator:
-        fit = _together(fit, estimator, plan.stream)
-    elif sample.is_censored and margin_method is None:
-        try:
-            fit = _together(fit, together.JOINT_ML, plan.stream)
-        except FitError as error:
-            warn(f"Each margin and the copula are fitted on their own. {error}")
+    if estimator or (sample.is_censored and margin_method is None):
+        fit = _in_one_stage(wet or sample, plan, estimator)
+    else:
+        fit = _in_two_stages(wet or sample, plan)
     return _with_dry_years(fit, sample) if wet else fit
 
 
@@ -367,6 +363,28 @@ def _copulas(sample: Sample, plan: _Plan) -> CopulaSelection:
         if by_likelihood and zeros.has_heaps(sample)
         else selection
     )
+
+
+def _in_one_stage(sample: Sample, plan: _Plan, asked_for: Estimator | None) -> JointFit:
+    """The fit by a joint method. The default one falls back on the two stages that start it."""
+    with collect_warnings() as messages:
+        fit = _in_two_stages(sample, plan)
+    try:
+        fit = _together(fit, asked_for or together.JOINT_ML, plan.stream)
+    except FitError as error:
+        if asked_for:
+            raise
+        messages.append(f"Each margin and the copula are fitted on their own. {error}")
+    # What was said of a margin's ends no longer holds once the margin has moved.
+    moved = [n for n, own in fit.margins.items() if fit._estimator and own.fit._estimator]
+    stale = [f"margin {words} column {name!r}" for name in moved for words in ("of", "fitted to")]
+    for message in messages:
+        if not any(words in message for words in stale):
+            warn(message)
+    for name in moved:
+        own = fit.margins[name].fit
+        warn_if_unsound(own, (own._wet or own)._sample or sample[name])
+    return fit
 
 
 def _together(fit: JointFit, estimator: Estimator, stream: np.random.Generator) -> JointFit:

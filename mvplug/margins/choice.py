@@ -22,6 +22,7 @@ from mvplug.margins.estimation import (
 )
 from mvplug.margins.minima import customary_for_minima, lower_tail_objection
 from mvplug.margins.named import as_margin, is_law, margin_family
+from mvplug.margins.zeros import MassAtZero
 from mvplug.registry.catalogue import BUILT_IN, as_estimator, names, provider_of
 from mvplug.samples.sample import Sample
 
@@ -163,6 +164,13 @@ def _fitted(record: Sample, label: str, family: type[Margin], method: Any, fixed
         except FitError:
             pass
     return Candidate(label, fit, "acceptable", note)
+
+
+def warn_if_unsound(fit: MarginFit, record: Sample) -> None:
+    """Warn if a margin that was chosen earlier, and has since been moved, is not to be trusted."""
+    plain = attrs.evolve(fit, model=fit.model.base) if isinstance(fit.model, MassAtZero) else fit
+    if objection := _objection(plain, ordered(record), False, bool(record.lower)):
+        warn(f"The {fit.family} margin of column {record.names[0]!r} {objection}.")
 
 
 def _objection(fit: MarginFit, values: Array, bound_is_known: bool, lower: bool) -> str:

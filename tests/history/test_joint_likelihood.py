@@ -122,3 +122,15 @@ def test_an_estimators_own_limits_are_its_intervals():
     fit = mv.fit_joint(np.arange(1.0, 21), "normal", margin_method=method)
     found = fit.quantile_interval([10, 100], level=0.8, nsim=20, rng=1)
     assert np.ravel([found.low, found.high]) == pytest.approx([10, 100, 80, 8000])
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_warning_speaks_of_a_margin_that_the_joint_fit_has_moved():
+    gauged = mv.extract_events(mv.example_flows(years=40)).to_frame()[["year", "peak", "volume"]]
+    level = 1.1 * gauged.peak.max()
+    old = pd.DataFrame({"year": [1852, 1910], "peak": [1.1 * level, 1.35 * level]})
+    seen = {"start": [1830], "end": [gauged.year.min() - 1], "low": [level]}
+    sample = mv.Sample.from_table(pd.concat([old, gauged]), perception=seen)
+    with pytest.warns(mv.MvplugWarning, match="'volume' rules out values above"):
+        mv.fit_joint(sample, "gev", "gumbel", margin_method="ml")
+    assert mv.fit_joint(sample, "gev", "gumbel").model.margins["volume"].support()[1] > 6000
