@@ -93,37 +93,48 @@ class _Surface:
     points: Array
     results: Array
     power: float
+    floor: float | None
     spline: Any
     misses: Array
 
     @classmethod
     def through(cls, names: tuple[str, ...], points: Array, results: Array) -> "_Surface":
-        """Positive variables are raised to whichever power predicts the left-out runs best."""
+        """On whichever scales predict the left-out runs best.
+
+        Positive variables may be raised to a power. Results may be logarithms of the height above a
+        floor, which suits those that span orders of magnitude.
+        """
         from scipy.interpolate import RBFInterpolator
 
-        def fitted(power: float) -> "_Surface":
-            x, rows = _scaled(points, points, power), np.arange(len(points))
-            others = (
-                RBFInterpolator(x[rows != i], results[rows != i], kernel="cubic") for i in rows
-            )
-            misses = results - [spline(x[i : i + 1])[0] for i, spline in enumerate(others)]
-            return cls(
-                names, points, results, power, RBFInterpolator(x, results, kernel="cubic"), misses
-            )
+        spread, rows = np.median(results) - results.min(), np.arange(len(points))
 
+        def fitted(power: float, floor: float | None) -> "_Surface":
+            x = _scaled(points, points, power)
+            y = results if floor is None else np.log(results - floor)
+            others = (RBFInterpolator(x[rows != i], y[rows != i], kernel="cubic") for i in rows)
+            guesses = np.array([spline(x[i : i + 1])[0] for i, spline in enumerate(others)])
+            spline, misses = (
+                RBFInterpolator(x, y, kernel="cubic"),
+                results - _result(guesses, floor),
+            )
+            return cls(names, points, results, power, floor, spline, misses)
+
+        floors = [None, *[results.min() - spread / 4] * bool(spread > 0)]
+        heights = results - results.min() + (spread or 1)
         try:
-            return min(map(fitted, (0.0, 0.5, 1.0)), key=lambda own: np.abs(own.misses).mean())
+            trials = [fitted(power, floor) for power in (0.0, 0.5, 1.0) for floor in floors]
         except (np.linalg.LinAlgError, ValueError):
             raise InputError(
                 "The runs lie on a line, so no surface follows from them. Vary each variable."
             ) from None
+        return min(trials, key=lambda own: np.mean((own.misses / heights) ** 2))
 
     def __call__(self, points: Array, joint: Any) -> Array:
         if joint.names != self.names:
             raise InputError(
                 f"The runs are of {', '.join(self.names)}. Use a law of those, in that order."
             )
-        return np.asarray(self.spline(_scaled(points, self.points, self.power)))
+        return _result(self.spline(_scaled(points, self.points, self.power)), self.floor)
 
     def error(self, level: float) -> float:
         """Twice the root mean square miss among the runs whose results are nearest to the level."""
@@ -134,6 +145,10 @@ class _Surface:
             )
         nearest = np.argsort(np.abs(self.results - level))[:_NEIGHBOURS]
         return float(2 * np.sqrt(np.mean(self.misses[nearest] ** 2)))
+
+
+def _result(y: Array, floor: float | None) -> Array:
+    return y if floor is None else np.asarray(floor + np.exp(np.minimum(y, 700)))
 
 
 def _scaled(points: Array, runs: Array, power: float) -> Array:
