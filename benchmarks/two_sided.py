@@ -27,7 +27,7 @@ def weather(days: int, rng: np.random.Generator) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--records", type=int, default=60)
+    parser.add_argument("--records", type=int, default=50)
     records, rng = parser.parse_args().records, np.random.default_rng(7)
     days = weather(round(LONG * 365.25), rng)
     large = days[(days > [20, 0.3]).any(axis=1)]

@@ -37,7 +37,7 @@ _OPTIONS = [
     click.option(
         "--two-sided",
         is_flag=True,
-        help="Let each series of --pair lead a sample of storms.  [default --quantile: 0.98]",
+        help="Let each series of --pair lead a sample of storms.  [default --quantile: 0.995]",
     ),
     click.option("--thresholds", help="Thresholds, in place of the quantile.", **_AMOUNTS),
     list_option("--detrend", metavar="NAME,...", help="Series whose linear trend is removed."),

@@ -153,8 +153,8 @@ def take_storms(pair: Pair, rule: Rule, thresholds: Mapping[str, float]) -> Stor
         samples.append(attrs.evolve(sample, dates=dates, threshold=level, notes=()))
         positions.append(at)
     text = (
-        f"A storm lasts until its series has been below its threshold for {separation:g} days. Its "
-        f"peak is paired with the other series' largest value within {lag:g} days."
+        f"A storm lasts until its series has been below its threshold for {separation:g} d. Its "
+        f"peak is paired with the other series' largest value within {lag:g} d."
     )
     shared = _in_both(*(np.asarray(sample.dates) for sample in samples), lag)
     return Storms(

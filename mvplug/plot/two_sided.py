@@ -58,7 +58,12 @@ def two_sided_curve(
     if analysis.replicates:
         level = analysis.options["level"]
         band = analysis.replicates.curve_band(return_period, kind=kind, level=level)
-        ax.fill(*np.vstack([band.low, band.high[::-1]]).T, label=f"{level:.0%} band", **style.BAND)
+        # Each arm of the band runs on to the curve's own end.
+        first, last = (0, 1) if kind != "or" else (1, 0)
+        low, high = (np.vstack([side[0], side, side[-1]]) for side in (band.low, band.high))
+        low[0, first] = high[0, first] = curve[0, first]
+        low[-1, last] = high[-1, last] = curve[-1, last]
+        ax.fill(*np.vstack([low, high[::-1]]).T, label=f"{level:.0%} band", **style.BAND)
     # An OR curve runs on without end, and a band may too.
     seen = np.vstack([*storms, point, law.univariate_quantiles(return_period)])
     low, span = seen.min(axis=0), np.ptp(seen, axis=0)

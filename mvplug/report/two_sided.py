@@ -117,7 +117,7 @@ def _samples(data: Data) -> Iterator[Block]:
         rows.append([name, *counts, partner["family"] + dry, *copula])
     headers = ["Leader", "Threshold", "Storms", "A year", "Partner's law", "Copula", "Tau"]
     yield Table(headers, rows, "<>>><<>")
-    yield Text(f"Both samples hold {say.counted(data['shared_storms'], 'storm')}.", "note")
+    yield Text(f"Storms that are in both samples: {data['shared_storms']}.", "note")
 
 
 def _fit(analysis: TwoSidedAnalysis, leader: str) -> Iterator[Block]:

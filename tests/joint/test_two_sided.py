@@ -118,7 +118,7 @@ def test_questions_below_the_thresholds_are_refused():
 def s22():
     path = real_data("trends/s22_daily.csv")
     values = json.loads((path.parents[2] / "reference/trends.json").read_text())["compound"]["s22"]
-    options = {"separation": 3, "lag": 0}
+    options = {"quantile": 0.98, "separation": 3, "lag": 0}
     margins = {"oswl_ft": "scipy.stats.logistic", "rainfall_in": "gamma"}
     settings = QUICK | {"margins": margins, "margin_method": "ml", "return_periods": 100}
     return mv.analyse_two_sided(path, list(margins)[::-1], options=options, **settings), values
@@ -229,3 +229,15 @@ def test_the_command(tmp_path, monkeypatch):
         result = run(flags)
         assert result.exit_code in (1, 2)
         assert message in result.output
+
+
+def test_a_threshold_that_is_too_low_is_named():
+    table = dated(weather(150, 7))
+    low, usual = (
+        mv.analyse_two_sided(
+            table, ["rain", "level"], options={"quantile": q, "separation": 1, "lag": 0}, **QUICK
+        )
+        for q in (0.98, None)
+    )
+    assert any("level is" in text and "may be too low" in text for text in low.warnings)
+    assert not any("may be too low" in text for text in usual.warnings)

@@ -22,12 +22,14 @@ from mvplug.events.loading import InputOptions
 from mvplug.events.two_sided import Storms, detrended, read_pair, take_storms, trend_of
 from mvplug.inference.fitting import JointFit, fit_joint, per_column
 from mvplug.inference.replicates import Replicates
+from mvplug.inference.thresholds import choose_for
 from mvplug.inference.two_sided import TwoSidedReplicates
 from mvplug.joint.two_sided import KINDS, TwoSidedLaw, amounts_by_name, check_kind
 from mvplug.reading.file_options import as_texts, option
 from mvplug.samples.sample import Sample
 
-_QUANTILE = 0.98
+_QUANTILE = 0.995  # about two storms a year; with more, the minor ones set the tail
+_APART = 1.3
 _MEANINGLESS = ("threshold", "below", "days", "completeness", "lower", "perception")
 _DRIFT = 0.5  # of a series' standard deviation, over the record
 
@@ -66,7 +68,7 @@ def analyse_two_sided(
     pair : two str, optional
         The columns or gauges, if there are more than two.
     options : dict, optional
-        Keywords of `read_flows`, and these of `extract_events`: `quantile` (here 0.98),
+        Keywords of `read_flows`, and these of `extract_events`: `quantile` (here 0.995),
         `separation` (7 days), `lag` (3 days), `season` and `years`.
     thresholds : dict or two floats, optional
         Thresholds in the series' own units, in place of the quantile.
@@ -141,6 +143,8 @@ def analyse_two_sided(
             warn(text)
         warn_of_length(storms.years, settings.return_periods)
         _warn_of_trends(storms, levelled)
+        for fit in fits:
+            _warn_of_low_threshold(fit, max(settings.return_periods))
     chosen = {key: value for key, value in settings.to_dict().items() if key in _KEPT}
     own = {"kinds": kinds, "thresholds": stated, "detrend": levelled, "rise": raised}
     return TwoSidedAnalysis(
@@ -260,8 +264,8 @@ def _given_events(
     for j, sample in enumerate(storms.samples):
         row = int(sample.values[:, 0].argmax())
         date, point = np.asarray(sample.dates)[row].astype("datetime64[D]"), sample.values[row]
-        label = f"highest {sample.names[0]}, {date}"
-        points.append((label, point[::-1] if j else point))
+        label = f"highest {sample.names[0]}, {date}" + ", with the rise" * bool(law.rise)
+        points.append((label, point[:: 1 - 2 * j] + [law.rise.get(n, 0) for n in law.names]))
     found = []
     for (label, point), kind in product(points, kinds):
         beyond = point >= law.thresholds
@@ -281,3 +285,17 @@ def _warn_of_trends(storms: Storms, levelled: Sequence[str]) -> None:
                 f"{axis.site} {'rises' if change > 0 else 'falls'} by {abs(change):.3g} over its "
                 f"record, and the analysis assumes no trend. {option('detrend')} removes it."
             )
+
+
+def _warn_of_low_threshold(fit: JointFit, period: float) -> None:
+    """Set the leader's T-year value beside that which its large storms alone would give."""
+    name, start = fit.model.names[0], float(fit.sample.threshold or 0)
+    with collect_warnings():
+        laws = fit.model.margins[name], choose_for(fit.sample, name, "auto", None, None).model
+    own, other = (float(law.isf(min(fit.model.interarrival / period, 0.5))) for law in laws)
+    if not 1 / _APART < (own - start) / (other - start) < _APART:
+        warn(
+            f"Before any rise, the {period:g}-year {name} is {own:.4g} by all its {fit.n} storms, "
+            f"and {other:.4g} by the large ones alone. Its threshold may be too low for a Pareto "
+            f"law: try a higher {option('quantile')}."
+        )
