@@ -17,6 +17,38 @@ def site():
 
 
 @cache
+def dam():
+    response = mv.Response("stage", lambda points, joint: points.sum(axis=1), unit="m")
+    return mv.analyse_site(
+        mv.example_flows(years=30), response=response, limits=5000, tests=False, **QUICK
+    )
+
+
+@cache
+def threshold_fit():
+    events = mv.extract_events(mv.example_flows(years=30), quantile=0.8).to_frame()
+    return mv.fit_joint(events, columns=["peak"])
+
+
+@cache
+def changing_fit():
+    table = site().loaded.table
+    return mv.fit_joint(
+        table, "gumbel", "gumbel", columns=["peak", "volume"], covariates={"peak.loc": "year"}
+    )
+
+
+def life():
+    return mv.DesignLife([site().model] * 5)
+
+
+@cache
+def two_rivers():
+    flows, settings = mv.example_flows(sites=2, years=30), {"return_periods": 100, "tests": False}
+    return mv.analyse_two_sided(flows, options={"quantile": 0.98}, **settings, **QUICK)
+
+
+@cache
 def three_variables():
     law = mv.Joint(mv.copula("gumbel", theta=2, dim=3), [mv.margin("gumbel", loc=50, scale=9)] * 3)
     table = dict(zip("QVD", law.rvs(40, rng=1).T, strict=True))

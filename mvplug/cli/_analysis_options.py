@@ -23,6 +23,7 @@ _HEADINGS = {
     "exclude": "Region",
     "covariates": "Trends and covariates",
     "scheduler": "Many gauges",
+    "lower": "Sampling",
     "method": "Events from daily flows",
     "unit": "Reading files",
     "response": "The structure",

@@ -184,11 +184,11 @@ class Archimedean(Copula):
         with np.errstate(all="ignore"):
             return self._joined(point)[2].ubar
 
-    def _level_function(
+    def level_function(
         self, depths: Array, above: Quadrant, complement: bool
     ) -> Callable[..., Array]:
         if above or not complement or has_formula(self, "cdf"):
-            return Copula._level_function(self, depths, above, complement)
+            return Copula.level_function(self, depths, above, complement)
         with np.errstate(all="ignore"):
             goals = self.precise_log_generator(Probability.from_depth(depths[:, None]))
         if not self._in_log_scale():

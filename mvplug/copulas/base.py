@@ -258,10 +258,10 @@ class Reflected(Copula):
     def _complement(self, point: Probability, above: Quadrant = 0) -> Array:
         return self.base._complement(point.oriented(self.mask), above ^ self.mask)
 
-    def _level_function(
+    def level_function(
         self, depths: Array, above: Quadrant, complement: bool
     ) -> Callable[..., Array]:
-        function = self.base._level_function(depths, above ^ self.mask, complement)
+        function = self.base.level_function(depths, above ^ self.mask, complement)
         return lambda sets, point: function(sets, point.oriented(self.mask))
 
     def _compiled_target(self, above: Quadrant) -> tuple[Any, int] | None:

@@ -53,7 +53,7 @@ def trace(
         found = guarded(family, "probability", run, None)
         points, misses = found[:-1], found[-1]
     else:
-        function = copula._level_function(depths, above, complement)
+        function = copula.level_function(depths, above, complement)
 
         def evaluate(sets: Array, a: Array, abar: Array) -> Array:
             return function(sets, Probability(a[..., None], abar[..., None]).oriented(above))

@@ -77,7 +77,7 @@ class CopulaProtocol(Family):
         """One minus that probability, with relative accuracy when it is small."""
         return derived.plain_complement(self, point, above)
 
-    def _level_function(
+    def level_function(
         self, depths: Array, above: Quadrant, complement: bool
     ) -> Callable[..., Array]:
         """What the tracer evaluates, at a point and for the sets that its entries belong to."""

@@ -81,14 +81,9 @@ class Problem:
         """The response that is exceeded once in T years."""
         years = check_number(return_period, "The return period")
         wanted = float(kinds.chance_per_event(years, self.joint.interarrival))
-        chances = np.minimum(wanted * np.exp([0.5, 0, -0.5]), 1)
-        low, start, high = levels_at(self._values, self._events.weights, chances).tolist()
-        unknown = self._check_defined(wanted)
-        if not np.isfinite(start):
-            raise InputError(
-                f"The response {self.response.name} is infinite more often than once in {years:g} "
-                "years. Define it for larger events, or ask for a shorter return period."
-            )
+        start, unknown = self.rough_level(years), self._check_defined(wanted)
+        chances = np.minimum(wanted * np.exp([0.5, -0.5]), 1)
+        low, high = levels_at(self._values, self._events.weights, chances).tolist()
         # About the change in the level when its period grows by a factor e.
         scale = high - low if np.isfinite(high - low) else 2 * (start - low)
         if scale == 0:  # the response stays at this value over a wide range of periods
@@ -106,6 +101,18 @@ class Problem:
         """Many levels at once, from the pilot events: good enough to draw."""
         chances = kinds.chance_per_event(return_periods, self.joint.interarrival)
         return levels_at(self._values, self._events.weights, chances)
+
+    def rough_level(self, return_period: float) -> float:
+        """A level from the pilot events, once it is clear that the response can give one."""
+        chance = float(kinds.chance_per_event(return_period, self.joint.interarrival))
+        level = float(self.curve(np.array([return_period]))[0])
+        self._check_defined(chance)
+        if not np.isfinite(level):
+            raise InputError(
+                f"The response {self.response.name} is infinite more often than once in "
+                f"{return_period:g} years. Define it for larger events, or ask for fewer years."
+            )
+        return level
 
     def rough_period(self, level: float) -> float:
         """A return period to about two digits, where the exact one is not worth its price."""

@@ -30,7 +30,7 @@ def climb(
     axes, complement = np.eye(dim), bool(rays.depths.min() < 0.7)
     diagonals = [axes[i] + axes[j] for i, j in combinations(range(dim), 2)]
     stencil = _SPACING * np.array([0 * axes[0], *axes, *-axes, *diagonals])
-    level = rays.joint.copula._level_function(rays.depths, rays.above, complement)
+    level = rays.joint.copula.level_function(rays.depths, rays.above, complement)
     rows, on_peak = np.arange(len(x)), np.zeros(len(x), dtype=bool)
     for _ in range(_ROUNDS):
         depths = np.exp(np.moveaxis(x[rows, None] + stencil, -1, 0))

@@ -91,9 +91,12 @@ def _fitted(ax: Axes, subject: Subject, column: int, longest: float, label: str)
     if subject.replicates is not None:
         band = subject.replicates._margin_interval(periods, subject.level)
         name = f"{100 * subject.level:g}% pointwise band"
+        low, high = ax.get_ylim()
         ax.fill_between(
             periods, band.low[:, column], band.high[:, column], label=name, **style.BAND
         )
+        if ax.get_ylim()[1] > (top := high + 2 * (high - low)):  # it would flatten the rest
+            ax.set_ylim(low, top)
     ax.set_xscale("log")
     style.plain_log_ticks(ax.xaxis, np.log10(last))
     # The legend takes the corner that the curve bends away from.

@@ -1,7 +1,7 @@
 """Conformance checks for plugin authors. Each returns None, or raises ConformanceError."""
 
 from mvplug.testing.copulas import check_copula
-from mvplug.testing.criteria import check_estimator, check_norm, check_weight
+from mvplug.testing.criteria import check_estimator, check_norm, check_response, check_weight
 from mvplug.testing.margins import check_margin
 from mvplug.testing.readers import check_reader
 from mvplug.testing.verdicts import ConformanceError
@@ -13,5 +13,6 @@ __all__ = [
     "check_margin",
     "check_norm",
     "check_reader",
+    "check_response",
     "check_weight",
 ]

@@ -12,11 +12,12 @@ from mvplug.copulas.fitting import fit_copula
 from mvplug.copulas.named import copula
 from mvplug.inference.fitting import fit_joint
 from mvplug.joint.law import Joint
+from mvplug.joint.responses import Problem
 from mvplug.margins import estimation as margin_estimation
 from mvplug.margins.fitting import fit_margin
 from mvplug.margins.named import margin
 from mvplug.registry import catalogue
-from mvplug.registry.criteria import Estimator, Norm, Weight
+from mvplug.registry.criteria import Estimator, Norm, Response, Weight
 from mvplug.testing.verdicts import Flaw, agree, checking
 
 
@@ -43,6 +44,28 @@ def check_weight(weight: Weight | Callable[..., Any] | str, *, joint: Joint | No
             together = chosen(stacked, law._scaled(factors))
             message = "At ({at}) it gives {found} in a batch of laws, and {expected} alone."
             _close(together.ravel(), np.ravel(singly), stacked.reshape(-1, law.dim), message)
+
+
+def check_response(response: Response | str, *, joint: Joint | None = None) -> None:
+    """Check that a response gives each event one value, and has a 100-year level.
+
+    Parameters
+    ----------
+    response : Response or str
+        With its options set.
+    joint : Joint, optional
+        The law of the events. The default is made up: `peak` in m3/s and `volume` in m3/s*day.
+
+    Examples
+    --------
+    >>> check_response(Response("sum", lambda points, joint: points.sum(axis=1)))
+    """
+    chosen, law = catalogue.response(response), joint or _made_up_floods()
+    subject = f"The {chosen.name} response"
+    with checking(subject, "one value an event"):
+        _one_at_a_time(lambda x: chosen(x, law), law.rvs(6, rng=1), "point")
+    with checking(subject, "rare events"):
+        Problem(law, chosen).rough_level(100)
 
 
 def check_estimator(estimator: Estimator | str, *, family: Any = None) -> None:

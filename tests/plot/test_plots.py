@@ -21,6 +21,15 @@ KENDALL = {"kind": "kendall"}
 # name: the analysis, further arguments, keywords, and text in the x and y labels
 PLOTS = {
     "critical_surface": (analyses.three_variables, [50], {"kind": "and"}, "Q", "V"),
+    "dependence_by_lag": (analyses.two_rivers, [], {}, "Days after", "tau"),
+    "design_hydrographs": (analyses.site, [100], KENDALL, "Days from", "flow (m³/s)"),
+    "life_risk": (analyses.life, [[700, 14000]], KENDALL, "Year", "Risk"),
+    "mean_excess": (analyses.threshold_fit, [], {}, PEAK, "excess"),
+    "moving_quantiles": (analyses.changing_fit, [], {}, "ear", PEAK),
+    "residuals": (analyses.changing_fit, [], {}, "ear", "Residual of peak"),
+    "response_curve": (analyses.dam, [], {}, "(years)", "stage (m)"),
+    "threshold_stability": (analyses.threshold_fit, [], {}, PEAK, "hape"),
+    "two_sided_curve": (analyses.two_rivers, [100], {}, "made-up-01 (m³/s)", "made-up-02"),
     "design_events": (analyses.site, [100], {}, PEAK, VOLUME),
     "discordancy": (analyses.region, [], {}, "Gauge", "Discordancy"),
     "growth_curve": (analyses.region, [], {}, "(years)", "peak / index flood"),

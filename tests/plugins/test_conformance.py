@@ -25,9 +25,12 @@ REGISTERED = [
 
 @pytest.mark.parametrize(("kind", "name"), REGISTERED)
 def test_registered(kind, name):
-    if kind == "weight":
-        name = mv.weight(name, **OPTIONS.get(name.partition(":")[2], {}))
-    getattr(mv.testing, f"check_{kind}")(name)
+    plain = name.partition(":")[2]
+    if kind in ("weight", "response"):
+        name = getattr(mv, kind)(name, **OPTIONS.get(plain, {}))
+    getattr(mv.testing, f"check_{kind}")(
+        name, **{"family": "log-pearson3"} if plain == "ema" else {}
+    )
 
 
 @pytest.mark.parametrize(

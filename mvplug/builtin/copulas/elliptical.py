@@ -157,12 +157,12 @@ class Elliptical(Copula):
         signs = np.array([-1 if above >> i & 1 else 1 for i in range(self.dim)])
         return self._matrices() * np.outer(signs, signs)
 
-    def _level_function(
+    def level_function(
         self, depths: Array, above: Quadrant, complement: bool
     ) -> Callable[..., Array]:
         """The matrices are made once for all the tracer's rounds, which are many and short."""
         if complement and depths.min() < _SHALLOW:
-            return Copula._level_function(self, depths, above, complement)
+            return Copula.level_function(self, depths, above, complement)
         shape = (len(depths), self.dim, self.dim)
         matrices = np.broadcast_to(self._oriented_matrices(above), shape)
         degrees = np.broadcast_to(np.ravel(self._degrees), len(depths))

@@ -269,7 +269,7 @@ class Vine(Composite):
     def _rough_probability(self, point: Probability, above: Quadrant = 0) -> Array:
         return self._quadrant(point, above, complement=False, rough=True)
 
-    def _level_function(
+    def level_function(
         self, depths: Array, above: Quadrant, complement: bool
     ) -> Callable[..., Array]:
         """A stack's level sets give intervals, for which three digits are plenty."""
