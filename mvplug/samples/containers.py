@@ -112,6 +112,8 @@ def is_blank(cell: Any) -> bool:
 def columns_of(data: Any) -> Columns:
     """The columns of a table, or the one column of a series. An array's are x1, x2, ..."""
     library = _library(data)
+    if library == "mvplug" and hasattr(data, "excluded"):  # the result of extract_events
+        return _from_pandas(data.to_frame())
     if library == "xarray":
         return _from_xarray(data)
     if library == "polars" and hasattr(data, "collect"):
