@@ -55,9 +55,18 @@ class Bounds:
             value = np.sinh(z) if high == math.inf else high - np.exp(-z)
         else:
             value = low + (np.exp(z) if high == math.inf else (high - low) / (1 + np.exp(-z)))
-        for limit in (self.low, self.high):  # rounding must not cross or just miss a closed limit
-            value = np.where(np.abs(value - limit) < 1e-14, limit, value)
-        return np.clip(value, self.low, self.high)
+        # Rounding must not cross or just miss a closed limit, nor reach an open one.
+        ends = []
+        for limit, is_open, inward in (
+            (self.low, self.low_open, 1),
+            (self.high, self.high_open, -1),
+        ):
+            if is_open and math.isfinite(limit):
+                limit += inward * max(math.ulp(limit), 1e-100)
+            elif math.isfinite(limit):
+                value = np.where(np.abs(value - limit) < 1e-14, limit, value)
+            ends.append(limit)
+        return np.asarray(np.clip(value, *ends))
 
     def _poles(self) -> tuple[float, float]:
         """Where the search scale is infinite: on an open limit, or beyond a closed one."""

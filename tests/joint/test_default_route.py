@@ -176,3 +176,12 @@ def test_the_censored_likelihood_is_that_of_its_four_regions():
     }
     plain = sum(np.log(terms[tuple(x > level)](np.maximum(x, level))) for x in u)
     assert _Likelihood.of(u.T[:, None], level)(copula, np.arange(1)) == pytest.approx(plain)
+
+
+def test_a_replicate_that_runs_to_a_limit_stays_inside_an_open_one():
+    law = mv.margin("pareto-tail", loc=0, share=0.3, width=9, scale=38, k=0.2)
+    bounds = law.parameter_bounds()
+    for name, z in [("width", -40.0), ("width", -900.0), ("share", 60.0), ("share", -60.0)]:
+        value = float(bounds[name].from_free(z))
+        assert bounds[name].holds(value)
+        assert law.with_parameters(**{name: value}).isf(0.01) >= 0
