@@ -1,4 +1,5 @@
 from . import plot as plot
+from . import results as results
 from . import study as study
 from . import testing as testing
 from ._base.errors import FitError as FitError
