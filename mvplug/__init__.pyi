@@ -68,3 +68,5 @@ from .samples.statistics import lcomoments as lcomoments
 from .samples.statistics import ranks as ranks
 from .storage.files import load as load
 from .storage.files import save as save
+
+__version__: str

@@ -170,7 +170,20 @@ class DesignLife:
         return -np.expm1(-(hazards.cumsum(axis=0) if cumulative else hazards.sum(axis=0)))[()]
 
     def response_risk(self, response: Any, level: float) -> float:
-        """The chance that a response exceeds a level within the life; see `Joint.response_risk`."""
+        """The chance that a response exceeds a level within the life; see `Joint.response_risk`.
+
+        Parameters
+        ----------
+        response : str, Response or callable
+            What an event does to a structure; see `mvplug.response`.
+        level : float
+            In the response's unit.
+
+        Returns
+        -------
+        Computed
+            One minus the product over the years of the chance of no exceedance.
+        """
         laws = Counter(self.laws).items()
         risks: Any = [law.response_risk(response, level, years=count) for law, count in laws]
         with np.errstate(divide="ignore"):

@@ -32,20 +32,65 @@ _DERIVATIVES = "the derivatives of generator (it must be convex and decreasing)"
 
 @attrs.frozen
 class Archimedean(Copula):
-    """A family given by its generator: write `generator`, and the rest is derived."""
+    """A family given by its generator: write `generator`, and the rest is derived.
+
+    The copula is C(u) = ψ(φ(u_1) + ... + φ(u_d)), where ψ is the inverse of the generator φ.
+
+    Parameters
+    ----------
+    dim : int, default 2
+        The number of variables.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> import attrs
+    >>> @attrs.frozen
+    ... class Power(mv.Archimedean):
+    ...     name = "power"
+    ...     theta: float = mv.parameter(above=0)
+    ...     def generator(self, t):
+    ...         return t**-self.theta - 1
+    >>> round(float(Power(theta=2).kendall_tau()), 4)
+    0.5
+    >>> round(float(Power(theta=2).inverse_generator(3.0)), 4)
+    0.5
+    """
 
     max_dim: ClassVar[int] = 6
     is_exchangeable: ClassVar[bool] = True
 
     def generator(self, t: Any) -> Any:
-        """φ(t): convex and decreasing on (0, 1], with φ(1) = 0."""
+        """φ(t): convex and decreasing on (0, 1], with φ(1) = 0.
+
+        Parameters
+        ----------
+        t : ndarray
+            Values in (0, 1].
+
+        Returns
+        -------
+        ndarray
+            In the shape of t.
+        """
         if not self._in_log_scale():
             raise NotImplementedError("an Archimedean family needs a method generator(self, t)")
         with np.errstate(all="ignore"):
             return np.exp(self.precise_log_generator(Probability(np.asarray(t, dtype=float))))
 
     def inverse_generator(self, s: Any) -> Any:
-        """ψ(s). It is found numerically; a closed form here makes the family faster."""
+        """ψ(s). It is found numerically; a closed form here makes the family faster.
+
+        Parameters
+        ----------
+        s : ndarray
+            Values of at least 0.
+
+        Returns
+        -------
+        ndarray
+            In the shape of s.
+        """
         with np.errstate(all="ignore"):
             log_s = np.log(np.asarray(s, dtype=float))
             return self._solve_generator(log_s, Probability(np.full(log_s.shape, 0.5))).u

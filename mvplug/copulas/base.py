@@ -33,6 +33,30 @@ class Copula(CopulaProtocol):
     give it a `name`, declare its parameters with `parameter`, and write `cdf` as a NumPy formula.
     The other methods are derived, and any of them except `rvs` may be overridden in the same way.
     Raise `max_dim` if the formula holds for more than two variables.
+
+    Parameters
+    ----------
+    dim : int, default 2
+        The number of variables.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> gumbel = mv.copula("gumbel", theta=2)
+    >>> u = [0.9, 0.8]
+    >>> round(float(gumbel.cdf(u)), 4), round(float(gumbel.sf(u)), 4)
+    (0.7813, 0.0813)
+    >>> round(float(gumbel.pdf(u)), 4), round(float(gumbel.logpdf(u)), 4)
+    (2.1168, 0.7499)
+    >>> chance = gumbel.conditional_cdf(u, given=0)
+    >>> round(float(gumbel.conditional_ppf([0.9, chance], given=0)), 4)
+    0.8
+    >>> round(float(gumbel.kendall_cdf(0.9)), 4), round(float(gumbel.kendall_ppf(0.99)), 4)
+    (0.9474, 0.9802)
+    >>> gumbel.rvs(5, rng=1).shape, gumbel.simulate_kendall(nsim=1024, rng=1).nsim
+    ((5, 2), 1024)
+    >>> round(float(gumbel.reflect(0).kendall_tau()), 4)
+    -0.5
     """
 
     max_dim: ClassVar[int] = 2
@@ -66,26 +90,78 @@ class Copula(CopulaProtocol):
         return self.name
 
     def cdf(self, u: Any) -> Any:
-        """P(every U_i <= u_i)."""
+        """P(every U_i <= u_i).
+
+        Parameters
+        ----------
+        u : array (..., dim)
+            Points whose coordinates are probabilities.
+
+        Returns
+        -------
+        float or ndarray (...)
+        """
         if isinstance(u, Dual):  # from the formula of a family that holds this one
             return derived.cdf_of_dual(self, u)
         return derived.bounded_probability(self, self._point(u), 0)[()]
 
     def sf(self, u: Any) -> Any:
-        """P(every U_i > u_i), to full relative accuracy in the tail."""
+        """P(every U_i > u_i), to full relative accuracy in the tail.
+
+        Parameters
+        ----------
+        u : array (..., dim)
+            Points whose coordinates are probabilities.
+
+        Returns
+        -------
+        float or ndarray (...)
+        """
         return derived.bounded_probability(self, self._point(u), self._all)[()]
 
     def logpdf(self, u: Any) -> Any:
-        """The logarithm of the density; on the boundary, its value just inside."""
+        """The logarithm of the density; on the boundary, its value just inside.
+
+        Parameters
+        ----------
+        u : array (..., dim)
+            Points whose coordinates are probabilities.
+
+        Returns
+        -------
+        float or ndarray (...)
+        """
         return self._logpdf(self._point(u))[()]
 
     def pdf(self, u: Any) -> Any:
-        """The density."""
+        """The density.
+
+        Parameters
+        ----------
+        u : array (..., dim)
+            Points whose coordinates are probabilities.
+
+        Returns
+        -------
+        float or ndarray (...)
+        """
         with np.errstate(over="ignore"):
             return np.exp(self._logpdf(self._point(u)))[()]
 
     def conditional_cdf(self, u: Any, given: int = 0) -> Any:
-        """P(every other U_i <= u_i | U_given = u_given), which is dC/du_given."""
+        """P(every other U_i <= u_i | U_given = u_given), which is dC/du_given.
+
+        Parameters
+        ----------
+        u : array (..., dim)
+            Points whose coordinates are probabilities.
+        given : int, default 0
+            The variable that is known, counted from 0.
+
+        Returns
+        -------
+        float or ndarray (...)
+        """
         point = self._point(u)
         others = np.delete(point.u, self._variable(given), axis=0)
         value = np.clip(self._conditional(point, given), 0, 1)
@@ -97,6 +173,18 @@ class Copula(CopulaProtocol):
         """The inverse of `conditional_cdf` for two variables.
 
         Column `given` of `u` holds the given value and the other column a probability.
+
+        Parameters
+        ----------
+        u : array (..., dim)
+            Points whose coordinates are probabilities.
+        given : int, default 0
+            The variable that is known: 0 or 1.
+
+        Returns
+        -------
+        float or ndarray (...)
+            The other variable's quantile.
         """
         if self.dim != 2:
             raise InputError(
@@ -107,7 +195,19 @@ class Copula(CopulaProtocol):
         return np.where((p == 0) | (p == 1), p, self._conditional_inverse(point, given))[()]
 
     def rvs(self, size: int | tuple[int, ...] = 1, *, rng: Rng = None) -> Array:
-        """Random points of shape (*size, dim), none of them on the boundary."""
+        """Random points of shape (*size, dim), none of them on the boundary.
+
+        Parameters
+        ----------
+        size : int or tuple of int, default 1
+            How many points.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+
+        Returns
+        -------
+        ndarray (*size, dim)
+        """
         shape = tuple(
             check_count(n, "size", 0) for n in (size if isinstance(size, tuple) else [size])
         )
@@ -119,15 +219,36 @@ class Copula(CopulaProtocol):
         return points
 
     def kendall_tau(self) -> Any:
-        """Kendall's tau; for more than two variables, the matrix of all pairs."""
+        """Kendall's tau; for more than two variables, the matrix of all pairs.
+
+        For two variables it is 4 E[C(U, V)] - 1 (Nelsen 2006).
+
+        Returns
+        -------
+        float or ndarray (dim, dim)
+        """
         return self._pairwise(lambda pair: pair._tau())
 
     def spearman_rho(self) -> Any:
-        """Spearman's rho; for more than two variables, the matrix of all pairs."""
+        """Spearman's rho; for more than two variables, the matrix of all pairs.
+
+        For two variables it is 12 E[U V] - 3 (Nelsen 2006).
+
+        Returns
+        -------
+        float or ndarray (dim, dim)
+        """
         return self._pairwise(lambda pair: pair._rho())
 
     def tail_dependence(self) -> TailDependence:
-        """The lower and upper coefficients; for more than two variables, matrices of all pairs."""
+        """The lower and upper coefficients; for more than two variables, matrices of all pairs.
+
+        They are the limits of C(t, t) / t at 0, and of P(U > t, V > t) / (1 - t) at 1.
+
+        Returns
+        -------
+        TailDependence
+        """
         lower = self._pairwise(lambda pair: pair._corner(0))
         return TailDependence(lower, self._pairwise(lambda pair: pair._corner(BOTH_ABOVE)))
 
@@ -138,24 +259,70 @@ class Copula(CopulaProtocol):
         singular copulas, and for vines and elliptical copulas of three variables, it is read from
         a table by quadrature. Otherwise it comes from `simulate_kendall` with a fixed seed, which
         also gives its error. K(0) is above 0 where there is mass on the curve C = 0.
+
+        Parameters
+        ----------
+        t : float or array
+            Levels of the copula, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of t.
         """
         levels = as_probabilities(t, "The level t")
         found = self._inside(self._kendall, levels)
         return np.where(levels == 0, kendall.at_zero(self, 0), found)[()] if 0 in levels else found
 
     def kendall_ppf(self, p: Any) -> Any:
-        """The critical level of order p: the inverse of `kendall_cdf`."""
+        """The critical level of order p: the inverse of `kendall_cdf`.
+
+        Parameters
+        ----------
+        p : float or array
+            From 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of p.
+        """
         orders = as_probabilities(p, "The probability p")
         return self._inside(self._kendall_quantile, orders * (orders > kendall.at_zero(self, 0)))
 
     def simulate_kendall(
         self, *, nsim: int = kendall_simulation.DEFAULT_SIZE, rng: Rng = None, workers: int = 1
     ) -> kendall_simulation.SimulatedKendall:
-        """The Kendall function by simulation, with standard errors, in constant memory."""
+        """The Kendall function by simulation, with standard errors, in constant memory.
+
+        Parameters
+        ----------
+        nsim : int, default 131072
+            The number of random points, at least 1024.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        SimulatedKendall
+            With methods `cdf` and `ppf`.
+        """
         return kendall_simulation.simulate(self, 0, check_count(nsim, "nsim", 1024), rng, workers)
 
     def reflect(self, *variables: int) -> "Copula":
-        """The copula with 1 - U_i in place of U_i for these variables, counted from 0."""
+        """The copula with 1 - U_i in place of U_i for these variables, counted from 0.
+
+        Parameters
+        ----------
+        *variables : int
+            Which to reflect. Reflecting all gives the survival copula.
+
+        Returns
+        -------
+        Copula
+        """
 
         return reflect(self, sum(1 << i for i in {self._variable(i) for i in variables}))
 

@@ -31,6 +31,20 @@ class Kernels:
       `option & 2`.
     - `conditional_ppf`: its inverse, given variable `option`; the other slot holds the probability.
     - `sample`: turns `draws` rows of independent uniforms into `dim` rows of `out`.
+
+    Parameters
+    ----------
+    api_version : int
+        The version of the plugin API that the functions are built for.
+    draws : int, default 2
+        How many uniforms `sample` takes for each point.
+    **capsules : PyCapsule
+        The functions, under the names above.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> nothing_compiled = mv.Kernels(api_version=1)
     """
 
     def __init__(self, *, api_version: int, draws: int = 2, **capsules: object) -> None:

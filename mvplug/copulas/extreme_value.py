@@ -20,10 +20,42 @@ _STEPS = 4096
 
 @attrs.frozen
 class ExtremeValue(Copula):
-    """A family of two variables given by its Pickands (1981) function: write `pickands`."""
+    """A family of two variables given by its Pickands (1981) function: write `pickands`.
+
+    The copula is C(u, v) = exp(log(uv) A(log u / log(uv))).
+
+    Parameters
+    ----------
+    dim : int, default 2
+        The number of variables, which must be 2.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> import attrs
+    >>> @attrs.frozen
+    ... class Mixed(mv.ExtremeValue):
+    ...     name = "mixed"
+    ...     theta: float = mv.parameter(lower=0, upper=1)
+    ...     def pickands(self, t):
+    ...         return 1 - self.theta * t * (1 - t)
+    >>> round(float(Mixed(theta=0.8).tail_dependence().upper), 4)
+    0.4
+    """
 
     def pickands(self, t: Any) -> Any:
-        """A(t) at t = log u / log(uv): convex, and between max(t, 1 - t) and 1."""
+        """A(t) at t = log u / log(uv): convex, and between max(t, 1 - t) and 1.
+
+        Parameters
+        ----------
+        t : ndarray
+            Values from 0 to 1.
+
+        Returns
+        -------
+        ndarray
+            In the shape of t.
+        """
         raise NotImplementedError("an extreme-value family needs a method pickands(self, t)")
 
     @classmethod

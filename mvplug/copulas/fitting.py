@@ -109,14 +109,31 @@ def fit_copula(
 ) -> CopulaFit:
     """Fit a copula to a table (n, d) in any units; only its ranks matter.
 
-    `family` is a name, a class, or a copula whose form is kept, such as a reflection or a product.
-    `method` is `mpl` (maximum pseudo-likelihood), `itau` or `irho` (matching Kendall's tau or
-    Spearman's rho), or for the Gumbel copula with Gumbel margins `pearson`, or a plugin's.
-    `fixed` maps parameters to the values at which they are held, as in {"nu": 4}.
+    Parameters
+    ----------
+    data : table, array (n, d) or Sample
+        The events, in any units.
+    family : str, class or Copula
+        A name, a class, or a copula whose form is kept, such as a reflection or a product.
+    method : str or Estimator, default "mpl"
+        "mpl" maximises the pseudo-likelihood Σ log c(ranks / (n + 1)). "itau" and "irho" match
+        Kendall's tau and Spearman's rho. "pearson" is for the Gumbel copula with Gumbel margins. A
+        plugin may add others.
+    fixed : dict, optional
+        Parameters to hold at given values, as in {"nu": 4}.
+    edge_families : list, optional
+        The candidates for a vine's edges. By default the seven built-in families.
 
-    The family "vine" chooses a structure, and for each edge the family and reflection with the
-    lowest AIC among `edge_families`: by default the seven built-in ones. A vine that is given as
-    a copula keeps its structure and families.
+    Returns
+    -------
+    CopulaFit
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> pairs = mv.copula("gumbel", theta=2).rvs(50, rng=1)
+    >>> round(mv.fit_copula(pairs, "gumbel").model.theta, 1)
+    1.9
     """
     if edge_families is not None and not _chooses_vine(family):
         raise InputError("edge_families goes with the family 'vine'. Name that, or leave it out.")

@@ -73,6 +73,32 @@ def copula_gof(
 
     Sn sums (C_n - C_θ)² over the record. Every simulated record is given the ties of the observed
     one and refitted (Kojadinovic 2017), so rounded data do not cause false rejections.
+
+    Parameters
+    ----------
+    data : table, array (n, d) or Sample
+        The events, in any units.
+    family : str, class or Copula
+        The family, as in `fit_copula`.
+    method : str or Estimator, default "mpl"
+        As in `fit_copula`.
+    nsim : int, default 1000
+        The number of simulated records.
+    rng : int or Generator, optional
+        The seed. Without one, each call gives other numbers.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+
+    Returns
+    -------
+    CopulaTest
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> pairs = mv.copula("gumbel", theta=2).rvs(50, rng=1)
+    >>> mv.copula_gof(pairs, "independence", nsim=99, rng=1).pvalue
+    0.01
     """
     fit = fit_values(dependent_values(as_sample(data, least=LEAST_ROWS)), family, method)
     warn_if_at_bound(fit)
@@ -136,6 +162,28 @@ def independence_test(
     """A permutation test on the largest |tau| of all pairs of columns; exact under ties.
 
     It looks for monotone dependence. `copula_gof(data, "independence")` looks for any kind.
+
+    Parameters
+    ----------
+    data : table, array (n, d) or Sample
+        The events, in any units.
+    nsim : int, default 2000
+        The number of permutations.
+    rng : int or Generator, optional
+        The seed. Without one, each call gives other numbers.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+
+    Returns
+    -------
+    IndependenceTest
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> pairs = mv.copula("gumbel", theta=2).rvs(50, rng=1)
+    >>> mv.independence_test(pairs, nsim=99, rng=1).pvalue
+    0.01
     """
     sample, nsim = as_sample(data, least=LEAST_ROWS), check_count(nsim, "nsim")
     if len(sample.names) < 2:
@@ -161,6 +209,24 @@ def empirical_kendall(data: Any, t: Any) -> Any:
 
     It is the share of events with W <= t, where W is the share of the other events that are
     smaller in every variable. Compare it with a copula's `kendall_cdf`.
+
+    Parameters
+    ----------
+    data : table, array (n, d) or Sample
+        The events, in any units.
+    t : float or array
+        Levels from 0 to 1.
+
+    Returns
+    -------
+    float or ndarray
+        In the shape of t.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> float(mv.empirical_kendall([[1, 1], [2, 3], [3, 2], [4, 4]], 0.5))
+    0.75
     """
     values = as_sample(data, least=2).values.T
     levels = np.sort(count_dominated(values, strict=True)) / (values.shape[1] - 1)

@@ -78,19 +78,46 @@ class _KendallCurve:
 
 @attrs.frozen(eq=False)
 class SimulatedKendall(_KendallCurve):
-    """A Kendall function from independent batches, whose spread gives the error."""
+    """A Kendall function from independent batches, whose spread gives the error.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> found = mv.copula("gumbel", theta=2).simulate_kendall(nsim=4096, rng=1)
+    >>> round(float(found.cdf(0.9).value), 2), round(float(found.ppf(0.95).value), 1)
+    (0.95, 0.9)
+    """
 
     nsim: int
     _masses: Array = attrs.field(repr=False)  # (batches, bins)
 
     def cdf(self, t: Any) -> Estimate:
-        """K(t), by Algorithm 1."""
+        """K(t), by Algorithm 1.
+
+        Parameters
+        ----------
+        t : float or array
+            Levels of the copula, from 0 to 1.
+
+        Returns
+        -------
+        Estimate
+        """
         return self._estimate(self.logit_cdf, as_probabilities(t, "The level t"))
 
     def ppf(self, p: Any) -> Estimate:
         """The critical level of order p, by Algorithm 2.
 
         The interval comes from the batches' own estimates, not from their running means.
+
+        Parameters
+        ----------
+        p : float or array
+            From 0 to 1.
+
+        Returns
+        -------
+        Estimate
         """
         return self._estimate(self.logit_ppf, as_probabilities(p, "The probability p"))
 

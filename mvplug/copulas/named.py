@@ -17,7 +17,25 @@ from mvplug.registry.catalogue import BUILT_IN, lookup, names, provider_of, save
 
 
 def copula(name: str, /, **params: Any) -> Copula:
-    """The copula of a registered family, such as `copula("gumbel", theta=2.0, dim=2)`."""
+    """The copula of a registered family, such as `copula("gumbel", theta=2.0, dim=2)`.
+
+    Parameters
+    ----------
+    name : str
+        The family; `plugins` lists them.
+    **params : keywords
+        Its parameters, and the number of variables `dim` (default 2).
+
+    Returns
+    -------
+    Copula
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> round(float(mv.copula("gumbel", theta=2).kendall_tau()), 4)
+    0.5
+    """
     family = family_named(name)
     if family is Vine:
         raise InputError("A vine is made from its edges. Use mvplug.vine({(0, 1): ..., ...}).")

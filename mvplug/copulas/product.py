@@ -19,7 +19,25 @@ from mvplug.registry.catalogue import lookup
 
 
 def product(*blocks: Copula) -> Copula:
-    """The copula of independent blocks, whose variables follow one another in this order."""
+    """The copula of independent blocks, whose variables follow one another in this order.
+
+    It is C(u) = C_1(u_1, ..., u_k) C_2(u_k+1, ...) and so on.
+
+    Parameters
+    ----------
+    *blocks : Copula
+        Two or more. A single variable is `copula("independence", dim=1)`.
+
+    Returns
+    -------
+    Copula
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> mv.product(mv.copula("gumbel", theta=3), mv.copula("independence", dim=1)).dim
+    3
+    """
     if len(blocks) < 2 or not all(isinstance(block, Copula) for block in blocks):
         raise InputError("A product needs two or more copulas, as in product(first, second).")
     flat = [

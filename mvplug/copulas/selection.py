@@ -106,11 +106,39 @@ def select_copula(
 ) -> CopulaSelection:
     """Rank copula families by `aic` or `bic`, each with its Sn test (none if `nsim` is 0).
 
-    `candidates` is `auto` (the built-in families, whatever is installed), `all` (every registered
-    one), or a list of these words, names, classes and copulas. Under negative dependence `auto`
-    also tries the reflected Gumbel, Clayton and Joe families, and for three or more variables a
-    vine, whose edges may take any family in the list. The tests never change the order, so the
-    choice does not depend on the seed; a warning says when the first is rejected.
+    Under negative dependence "auto" also tries the reflected Gumbel, Clayton and Joe families, and
+    for three or more variables a vine, whose edges may take any family in the list. The tests never
+    change the order, so the choice does not depend on the seed; a warning says when the first is
+    rejected.
+
+    Parameters
+    ----------
+    data : table, array (n, d) or Sample
+        The events, in any units.
+    candidates : str or list, default "auto"
+        "auto" (the built-in families, whatever is installed), "all" (every registered one), or a
+        list of these words, names, classes and copulas.
+    method : str or Estimator, default "mpl"
+        As in `fit_copula`.
+    criterion : {"aic", "bic"}, default "aic"
+        2k - 2 loglik or k ln n - 2 loglik, for k parameters and the pseudo-likelihood.
+    nsim : int, default 1000
+        The number of simulated records for each test, as in `copula_gof`.
+    rng : int or Generator, optional
+        The seed. Without one, each call gives other numbers.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+
+    Returns
+    -------
+    CopulaSelection
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> pairs = mv.copula("gumbel", theta=2).rvs(50, rng=1)
+    >>> mv.select_copula(pairs, ["gumbel", "independence"], nsim=0).model.name
+    'gumbel'
     """
     values = dependent_values(as_sample(data, least=LEAST_ROWS))
     return select_for_values(values, candidates, method, criterion, nsim, rng, workers)

@@ -63,6 +63,45 @@ def extract_events(
     `season` is "MM-DD:MM-DD" ("10-01:09-30"; for minima "04-01:03-31"), and a year is named after
     the calendar year in which its season ends. `years` gives the first and last. A year is kept
     if the share `completeness` (0.9) of its season has values.
+
+    Parameters
+    ----------
+    flows : DataFrame or path
+        The table from `read_flows`, or anything that it reads.
+    method : str, optional
+        One of those above. By default it follows from the other options.
+    days : int, default 7
+        The length of the window.
+    season : str, optional
+        The first and last day of each year's season, as "MM-DD:MM-DD".
+    years : (int, int) or str, optional
+        The first and last year.
+    completeness : float, default 0.9
+        The share of its season for which a year must have values.
+    threshold : float, optional
+        In the unit of the flows.
+    quantile : float, optional
+        In place of `threshold`, its non-exceedance probability.
+    below : bool, default False
+        Whether to take low flows.
+    separation : float, default 7
+        The fewest days between two events.
+    pair : (str, str), optional
+        The sites of the leading series and of its partner.
+    lag : float, default 3
+        The most days between a leading peak and its partner's value.
+
+    Returns
+    -------
+    Events
+        With `to_frame()`, `at(site)`, and the years left out in `excluded`.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(years=10), days=5)
+    >>> len(events.to_frame()), events.units["volume"]
+    (10, 'm3/s*day')
     """
     rule = Rule(
         method=method,

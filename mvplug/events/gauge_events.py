@@ -42,7 +42,15 @@ class NoEvents(InputError):
 
 @attrs.frozen(eq=False, repr=False)
 class Events:
-    """Events, with the years left out (`excluded`) and the assumptions in doubt (`flags`)."""
+    """Events, with the years left out (`excluded`) and the assumptions in doubt (`flags`).
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> flows = mv.example_flows(sites=2, years=10)
+    >>> len(mv.extract_events(flows).at(flows["site"][0]))
+    10
+    """
 
     _table: pd.DataFrame
     excluded: tuple[Exclusion, ...]
@@ -69,7 +77,18 @@ class Events:
         return self._table.copy()
 
     def at(self, site: str) -> pd.DataFrame:
-        """One site's events, with that site's own interarrival time."""
+        """One site's events, with that site's own interarrival time.
+
+        Parameters
+        ----------
+        site : str
+            Its name.
+
+        Returns
+        -------
+        DataFrame
+            A row for each event.
+        """
         return rows_at(self._table, site)
 
     def __len__(self) -> int:

@@ -84,9 +84,39 @@ def parameter(
 ) -> Any:
     """Declare a parameter of a copula or margin.
 
-    `lower` and `upper` are limits that the value may reach; `above` and `below` are limits that
-    it may not. `search` is the range that fitting a copula explores: by default from weak
-    dependence towards a Kendall's tau of ±1, for as far as the family's formula holds.
+    Parameters
+    ----------
+    lower : float, optional
+        The least value, which it may reach.
+    upper : float, optional
+        The greatest value, which it may reach.
+    above : float, optional
+        In place of `lower`, a limit that it may not reach.
+    below : float, optional
+        In place of `upper`, a limit that it may not reach.
+    search : (float, float), optional
+        The range that fitting a copula explores: by default from weak dependence towards a
+        Kendall's tau of ±1, for as far as the family's formula holds.
+    default : float, optional
+        Its value where none is given.
+
+    Returns
+    -------
+    An attrs field, for the body of a family's class
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> import attrs
+    >>> @attrs.frozen
+    ... class Tilted(mv.Copula):
+    ...     name = "tilted"
+    ...     theta: float = mv.parameter(lower=-1, upper=1, default=0.5)
+    ...     def cdf(self, u):
+    ...         a, b = u[..., 0], u[..., 1]
+    ...         return a * b * (1 + self.theta * (1 - a) * (1 - b))
+    >>> Tilted().params
+    {'theta': 0.5}
     """
     if (lower is not None and above is not None) or (upper is not None and below is not None):
         raise InputError("Give each side of a parameter one limit: lower or above, upper or below.")

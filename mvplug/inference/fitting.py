@@ -50,7 +50,26 @@ LEAST_ROWS = 10
 
 @attrs.frozen(eq=False, repr=False)
 class JointFit(Intervals):
-    """A fitted joint law, the rankings behind its parts, and the `sample` that it was fitted to."""
+    """A fitted joint law, the rankings behind its parts, and the `sample` that it was fitted to.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+    >>> fit = mv.fit_joint(events, "gumbel", "gumbel", columns=["peak", "volume"])
+    >>> quick = {"nsim": 20, "rng": 1}  # use the default nsim for real work
+    >>> fit.bootstrap(**quick).nsim, len(fit.parameter_interval(**quick).names)
+    (20, 5)
+    >>> fit.quantile_interval([10, 100], **quick).low.shape
+    (2, 2)
+    >>> event = fit.design_interval(100, kind="or", **quick).estimate
+    >>> round(float(fit.return_period_interval(event, kind="or", **quick).estimate))
+    100
+    >>> fit.curve_band(100, kind="or", size=5, **quick).outer.shape
+    (5, 2)
+    >>> fit.alternatives(100, kind="or").points.shape  # the families were named
+    (1, 2)
+    """
 
     model: Joint
     margins: dict[str, MarginSelection]
@@ -98,6 +117,20 @@ class JointFit(Intervals):
         Where families were chosen among candidates, each candidate has a share of the laws by
         its weight. The error of the rate of events is included. Simulated records are censored as
         the sample is. A method with plausible laws of its own, such as a posterior, gives those.
+
+        Parameters
+        ----------
+        nsim : int, default 1000
+            The number of replicates, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        Replicates
+            Ask it for any number of intervals and bands.
         """
         nsim = check_count(nsim, "nsim", 20)
         if self._wet:
@@ -147,7 +180,23 @@ class JointFit(Intervals):
         weight: Any = "most-likely",
         bounds: Mapping[str, Any] | None = None,
     ) -> Alternatives:
-        """The design event under each other acceptable margin and copula, one change at a time."""
+        """The design event under each other acceptable margin and copula, one change at a time.
+
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        weight : str, Weight or callable, default "most-likely"
+            What picks the design event among those of its return period; see `mvplug.weight`.
+        bounds : dict, optional
+            Limits (low, high) on the design event by variable, in its unit. Either may be None.
+
+        Returns
+        -------
+        Alternatives
+        """
         return self._across(return_period, None, kind=kind, weight=weight, bounds=bounds)
 
     def _across(

@@ -1,7 +1,7 @@
 """Intervals and bands from a sample of plausible joint laws."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NotRequired, TypedDict, Unpack
 
 import attrs
 import numpy as np
@@ -57,6 +57,29 @@ class Replicates:
 
     They are equally plausible, so a family's weight shows in its share of them. They are kept in
     `stacks`, one for each family of copulas.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+    >>> fit = mv.fit_joint(events, "gumbel", "gumbel", columns=["peak", "volume"])
+    >>> replicates = fit.bootstrap(nsim=20, rng=1)  # use the default nsim for real work
+    >>> replicates.parameter_interval().names
+    ('peak.loc', 'peak.scale', 'volume.loc', 'volume.scale', 'copula.theta')
+    >>> found = replicates.quantile_interval(100)
+    >>> (found.low < found.high).tolist()
+    [True, True]
+    >>> event = replicates.design_interval(100, kind="or").estimate
+    >>> round(float(replicates.return_period_interval(event, kind="or").estimate))
+    100
+    >>> replicates.curve_band(100, kind="or", size=5).outer.shape
+    (5, 2)
+    >>> replicates.collect(lambda stack: stack.copula.to_vector()).shape
+    (20, 1)
+    >>> total = mv.Response("total", lambda points, joint: points.sum(axis=1))
+    >>> value = replicates.response_level_interval(total, 100).estimate
+    >>> round(float(replicates.response_period_interval(total, value).estimate))
+    100
     """
 
     estimate: Joint
@@ -73,13 +96,33 @@ class Replicates:
         return self._chosen or self.stacks[0]
 
     def collect(self, function: Callable[[Joint], Array]) -> Array:
-        """The values (B, ...) that a function gives for each stack, end to end."""
+        """The values (B, ...) that a function gives for each stack, end to end.
+
+        Parameters
+        ----------
+        function : callable
+            It takes a `Joint` that is a stack of B laws, and gives an array (B, ...).
+
+        Returns
+        -------
+        ndarray
+            A row for each replicate.
+        """
         return np.concatenate([function(stack) for stack in self.stacks])
 
     def parameter_interval(self, *, level: float = 0.9) -> Interval:
         """For the parameters, named `<variable>.<parameter>` and `copula.<parameter>`.
 
         A parameter has its meaning within a family, so these take the chosen families as right.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        Interval
         """
         names, count = [], self.stack.stack_size or 1
         estimates, draws = [], []
@@ -95,7 +138,20 @@ class Replicates:
         return self._interval(np.concatenate(estimates), np.hstack(columns), level, tuple(names))
 
     def quantile_interval(self, return_period: Any, *, level: float = 0.9) -> Interval:
-        """For each variable's own T-year value; (..., dim) for several return periods."""
+        """For each variable's own T-year value; (..., dim) for several return periods.
+
+        Parameters
+        ----------
+        return_period : float or array
+            In years.
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            In the variables' units.
+        """
         found, estimate = (
             self._margin_interval(return_period, level),
             self.estimate.univariate_quantiles(return_period),
@@ -113,7 +169,22 @@ class Replicates:
         )
 
     def return_period_interval(self, x: Any, *, kind: str, level: float = 0.9) -> Interval:
-        """For the return period of an event. Its upper end may be infinite."""
+        """For the return period of an event. Its upper end may be infinite.
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            In years.
+        """
         values = np.moveaxis(self.estimate._values(x), 0, -1)
         estimate = self.estimate.return_period(values, kind=kind)
         points = values.reshape(-1, self.estimate.dim)
@@ -125,7 +196,22 @@ class Replicates:
     def response_level_interval(
         self, response: Any, return_period: Any, *, level: float = 0.9
     ) -> Interval:
-        """For the T-year values of a response; see `Joint.response_level`."""
+        """For the T-year values of a response; see `Joint.response_level`.
+
+        Parameters
+        ----------
+        response : str, Response or callable
+            What an event does to a structure; see `mvplug.response`.
+        return_period : float or array
+            In years.
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            In the response's unit.
+        """
         response = catalogue.response(response)
         estimate = self.estimate.response_level(response, return_period)
         draws, _ = replicate_responses(self.stacks, response, np.ravel(return_period), np.empty(0))
@@ -136,7 +222,22 @@ class Replicates:
     def response_period_interval(
         self, response: Any, value: Any, *, level: float = 0.9
     ) -> Interval:
-        """For the return periods of a response's values. An upper end may be infinite."""
+        """For the return periods of a response's values. An upper end may be infinite.
+
+        Parameters
+        ----------
+        response : str, Response or callable
+            What an event does to a structure; see `mvplug.response`.
+        value : float or array
+            In the response's unit.
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            In years.
+        """
         response = catalogue.response(response)
         estimate = self.estimate.response_period(response, value)
         _, draws = replicate_responses(self.stacks, response, np.empty(0), np.ravel(value))
@@ -154,7 +255,28 @@ class Replicates:
         level: float = 0.9,
         workers: int = 1,
     ) -> Interval:
-        """For each coordinate of a design event."""
+        """For each coordinate of a design event.
+
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        weight : str, Weight or callable, default "most-likely"
+            What picks the design event among those of its return period; see `mvplug.weight`.
+        bounds : dict, optional
+            Limits (low, high) on the design event by variable, in its unit. Either may be None.
+        level : float, default 0.9
+            The confidence level.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        Interval
+            In the variables' units, for one coordinate at a time.
+        """
         event = self.estimate.design_event(return_period, kind=kind, weight=weight, bounds=bounds)
         return self._around(event, weight, bounds, level, workers)
 
@@ -176,7 +298,25 @@ class Replicates:
         simultaneous: bool = False,
         size: int = 41,
     ) -> Band:
-        """For a critical layer; `or` and `and` layers are the quantile curves of << and >>."""
+        """For a critical layer; `or` and `and` layers are the quantile curves of << and >>.
+
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        level : float, default 0.9
+            The confidence level.
+        simultaneous : bool, default False
+            Whether the band holds the whole proper part at once, or one point at a time.
+        size : int, default 41
+            About how many points.
+
+        Returns
+        -------
+        Band
+        """
         layer = self.estimate.critical_layer(return_period, kind=kind, size=size)
         return self._band_around(layer, level, simultaneous)
 
@@ -221,6 +361,27 @@ def _for_each(stack: Joint, values: Array) -> Array:
     return np.broadcast_to(values, (stack.stack_size or 1, *values.shape))
 
 
+class KindOptions(TypedDict):
+    """The keywords that every interval for a kind of return period takes."""
+
+    kind: str
+    level: NotRequired[float]
+
+
+class DesignOptions(KindOptions, total=False):
+    """The keywords of `Replicates.design_interval`."""
+
+    weight: Any
+    bounds: Mapping[str, Any] | None
+
+
+class BandOptions(KindOptions, total=False):
+    """The keywords of `Replicates.curve_band`."""
+
+    simultaneous: bool
+    size: int
+
+
 class Intervals:
     """One-call intervals for any fit that has a method `bootstrap`.
 
@@ -237,27 +398,89 @@ class Intervals:
     def parameter_interval(
         self, *, level: float = 0.9, nsim: int = DEFAULT_NSIM, rng: Rng = None, workers: int = 1
     ) -> Interval:
-        """See `Replicates.parameter_interval`."""
+        """Intervals for the parameters, from a new bootstrap; see `Replicates.parameter_interval`.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The confidence level.
+        nsim : int, default 1000
+            The number of replicates, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        Interval
+        """
         return self.bootstrap(nsim=nsim, rng=rng, workers=workers).parameter_interval(level=level)
 
     def quantile_interval(
         self,
         return_period: Any,
         *,
+        level: float = 0.9,
         nsim: int = DEFAULT_NSIM,
         rng: Rng = None,
         workers: int = 1,
-        **options: Any,
     ) -> Interval:
-        """See `Replicates.quantile_interval`."""
+        """Intervals for each variable's own T-year value, from a new bootstrap.
+
+        Parameters
+        ----------
+        return_period : float or array
+            In years.
+        level : float, default 0.9
+            The confidence level.
+        nsim : int, default 1000
+            The number of replicates, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        Interval
+            Its ends are (..., dim), in the variables' units.
+        """
         return self.bootstrap(nsim=nsim, rng=rng, workers=workers).quantile_interval(
-            return_period, **options
+            return_period, level=level
         )
 
     def return_period_interval(
-        self, x: Any, *, nsim: int = DEFAULT_NSIM, rng: Rng = None, workers: int = 1, **options: Any
+        self,
+        x: Any,
+        *,
+        nsim: int = DEFAULT_NSIM,
+        rng: Rng = None,
+        workers: int = 1,
+        **options: Unpack[KindOptions],
     ) -> Interval:
-        """See `Replicates.return_period_interval`."""
+        """An interval for the return period of an event, from a new bootstrap.
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        level : float, default 0.9
+            The confidence level.
+        nsim : int, default 1000
+            The number of replicates, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        Interval
+            In years. Its upper end may be infinite.
+        """
         return self.bootstrap(nsim=nsim, rng=rng, workers=workers).return_period_interval(
             x, **options
         )
@@ -272,7 +495,36 @@ class Intervals:
         rng: Rng = None,
         workers: int = 1,
     ) -> Interval:
-        """See `Replicates.response_level_interval`."""
+        """Intervals for the T-year values of a response, from a new bootstrap.
+
+        Parameters
+        ----------
+        response : str, Response or callable
+            What an event does to a structure; see `mvplug.response`.
+        return_period : float or array
+            In years.
+        level : float, default 0.9
+            The confidence level.
+        nsim : int, default 1000
+            The number of replicates, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        Interval
+            In the response's unit.
+
+        Examples
+        --------
+        >>> import mvplug as mv
+        >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+        >>> fit = mv.fit_joint(events, "gumbel", "gumbel", columns=["peak", "volume"])
+        >>> fit.response_level_interval(lambda x: x[:, 0], [10, 100], nsim=20, rng=1).low.shape
+        (2,)
+        """
         replicates = self.bootstrap(nsim=nsim, rng=rng, workers=workers)
         return replicates.response_level_interval(response, return_period, level=level)
 
@@ -286,7 +538,37 @@ class Intervals:
         rng: Rng = None,
         workers: int = 1,
     ) -> Interval:
-        """See `Replicates.response_period_interval`."""
+        """Intervals for the return periods of a response's values, from a new bootstrap.
+
+        Parameters
+        ----------
+        response : str, Response or callable
+            What an event does to a structure; see `mvplug.response`.
+        value : float or array
+            In the response's unit.
+        level : float, default 0.9
+            The confidence level.
+        nsim : int, default 1000
+            The number of replicates, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        Interval
+            In years. An upper end may be infinite.
+
+        Examples
+        --------
+        >>> import mvplug as mv
+        >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+        >>> fit = mv.fit_joint(events, "gumbel", "gumbel", columns=["peak", "volume"])
+        >>> found = fit.response_period_interval(lambda x: x[:, 0], 60, nsim=20, rng=1)
+        >>> found.names
+        ('return_period',)
+        """
         replicates = self.bootstrap(nsim=nsim, rng=rng, workers=workers)
         return replicates.response_period_interval(response, value, level=level)
 
@@ -297,9 +579,34 @@ class Intervals:
         nsim: int = DEFAULT_NSIM,
         rng: Rng = None,
         workers: int = 1,
-        **options: Any,
+        **options: Unpack[DesignOptions],
     ) -> Interval:
-        """See `Replicates.design_interval`."""
+        """Intervals for each coordinate of a design event, from a new bootstrap.
+
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        weight : str, Weight or callable, default "most-likely"
+            What picks the design event among those of its return period; see `mvplug.weight`.
+        bounds : dict, optional
+            Limits (low, high) on the design event by variable, in its unit. Either may be None.
+        level : float, default 0.9
+            The confidence level.
+        nsim : int, default 1000
+            The number of replicates, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        Interval
+            In the variables' units, for one coordinate at a time.
+        """
         replicates = self.bootstrap(nsim=nsim, rng=rng, workers=workers)
         return replicates.design_interval(return_period, workers=workers, **options)
 
@@ -310,9 +617,33 @@ class Intervals:
         nsim: int = DEFAULT_NSIM,
         rng: Rng = None,
         workers: int = 1,
-        **options: Any,
+        **options: Unpack[BandOptions],
     ) -> Band:
-        """See `Replicates.curve_band`."""
+        """A band around a critical layer, from a new bootstrap.
+
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        level : float, default 0.9
+            The confidence level.
+        simultaneous : bool, default False
+            Whether the band holds the whole proper part at once, or one point at a time.
+        size : int, default 41
+            About how many points.
+        nsim : int, default 1000
+            The number of replicates, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        Band
+        """
         return self.bootstrap(nsim=nsim, rng=rng, workers=workers).curve_band(
             return_period, **options
         )

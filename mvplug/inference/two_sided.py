@@ -19,7 +19,23 @@ from mvplug.joint.two_sided_curves import log_of
 
 @attrs.frozen(eq=False)
 class TwoSidedReplicates:
-    """Pairs of replicates, one from each sample. The two samples' errors count as independent."""
+    """Pairs of replicates, one from each sample. The two samples' errors count as independent.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> rivers = mv.example_flows(sites=2, years=20)
+    >>> found = mv.analyse_two_sided(
+    ...     rivers, copula="frank", kinds="and", return_periods=10, tests=False, nsim=40, rng=1
+    ... )
+    >>> replicates, event = found.replicates, found.design_events[0].event
+    >>> replicates.quantile_interval(10).low.shape, replicates.design_interval(event).low.shape
+    ((2,), (2,))
+    >>> round(float(replicates.return_period_interval(event.point, kind="and").estimate))
+    10
+    >>> replicates.curve_band(10, kind="and", size=3).high.shape
+    (3, 2)
+    """
 
     estimate: TwoSidedLaw
     sides: tuple[Replicates, Replicates] = attrs.field(repr=False)
@@ -41,7 +57,20 @@ class TwoSidedReplicates:
         return {key: getattr(self._paired, key) for key in ("method", "nsim", "failed")}
 
     def quantile_interval(self, return_period: Any, *, level: float = 0.9) -> Interval:
-        """For each variable's own T-year value."""
+        """For each variable's own T-year value.
+
+        Parameters
+        ----------
+        return_period : float or array
+            In years.
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            Its ends are (..., 2), in the variables' units.
+        """
         own = [side._margin_interval(return_period, level) for side in self.sides]
         rise = [self.estimate.rise.get(name, 0.0) for name in self.estimate.names]
         ends = {
@@ -51,7 +80,22 @@ class TwoSidedReplicates:
         return attrs.evolve(own[0], failed=self._paired.failed, **ends)
 
     def return_period_interval(self, x: Any, *, kind: str, level: float = 0.9) -> Interval:
-        """For the return periods of events. An upper end may be infinite."""
+        """For the return periods of events. An upper end may be infinite.
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+        kind : {"and", "or", "envelope"}
+            Which storms count as dangerous; see `TwoSidedLaw.return_period`.
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            In years.
+        """
         estimate = self.estimate.return_period(x, kind=kind)
         values = self.estimate.laws[0]._values(x).reshape(2, 1, -1)
 
@@ -68,6 +112,18 @@ class TwoSidedReplicates:
         It is the interval of the curve's point whose two values are as rare, against each other, as
         the event's. Under weak dependence the density is so flat that the interval of the densest
         point itself would be the whole curve, and say nothing of how high that curve lies.
+
+        Parameters
+        ----------
+        event : DesignEvent
+            From the `design_event` of the estimated law.
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            In the variables' units.
         """
         own = [self.estimate.own_rate(j, event.point[j]) for j in (0, 1)]
         rates = np.log(own).reshape(2, 1, 1)
@@ -89,6 +145,22 @@ class TwoSidedReplicates:
 
         The lines follow the uncertainty of each variable's own T-year value, so that no unit
         matters. The band holds for one point at a time.
+
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"and", "or", "envelope"}
+            Which storms count as dangerous; see `TwoSidedLaw.return_period`.
+        level : float, default 0.9
+            The confidence level.
+        size : int, default 13
+            How many points.
+
+        Returns
+        -------
+        Interval
+            Its `estimate`, `low` and `high` are points (size, 2).
         """
         points = self.estimate.curve(return_period, kind=kind, size=size)
         spread = self.quantile_interval(return_period, level=0.5)

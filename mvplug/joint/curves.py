@@ -30,6 +30,20 @@ class Curve:
 
     `points` (n, dim) is the proper part, in order of the first variable. For a surface, `lattice`
     (n, dim) places each point in a simplex, so that neighbours can be joined into a mesh.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> curve = law.quantile_curve(0.99, size=50)
+    >>> curve.weights().shape, curve.to_frame().shape
+    ((50,), (50, 2))
+    >>> curve.likely_part(0.9)[[0, -1]].round().tolist()
+    [[239.0, 1232.0], [283.0, 1055.0]]
+    >>> law.cdf(curve.sample(3, rng=1)).round(6).tolist()
+    [0.99, 0.99, 0.99]
     """
 
     points: Array
@@ -60,7 +74,18 @@ class Curve:
         return first[::-1], last
 
     def weights(self, weight: Any = "most-likely") -> Array:
-        """A weight function's value at each of `points`."""
+        """A weight function's value at each of `points`.
+
+        Parameters
+        ----------
+        weight : str, Weight or callable, default "most-likely"
+            What picks the design event among those of its return period; see `mvplug.weight`.
+
+        Returns
+        -------
+        ndarray (n,)
+            The weight itself, also where the function gives its logarithm.
+        """
         function = catalogue.weight(weight)
         scores = function(self.points, self.joint)
         return np.exp(scores) if function.logarithmic else scores
@@ -70,6 +95,18 @@ class Curve:
 
         It follows the law of an event given that it lies on the curve, and leaves equal shares
         on either side, so it does not depend on the units.
+
+        Parameters
+        ----------
+        share : float, default 0.9
+            Between 0 and 1.
+        size : int, default 200
+            How many points.
+
+        Returns
+        -------
+        ndarray (size, 2)
+            In order of the first variable.
         """
         self._need_two_variables("The likely part")
         outside = (1 - check_number(share, "The share", above=0, below=1)) / 2
@@ -77,11 +114,33 @@ class Curve:
         return _ordered(self._rays, np.linspace(low, high, check_count(size, "size", 2))[None])[0]
 
     def sample(self, size: int, *, rng: Rng = None) -> Array:
-        """An ensemble (size, dim) from the law of an event given that it lies on this set."""
+        """An ensemble (size, dim) from the law of an event given that it lies on this set.
+
+        Parameters
+        ----------
+        size : int
+            How many events.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+
+        Returns
+        -------
+        ndarray (size, dim)
+        """
         return ensembles.draw(self._rays, check_count(size, "size"), as_generator(rng))
 
     def to_frame(self, *, naive: bool = False) -> Any:
-        """A row for each point of the proper part; with `naive`, all parts and a column `part`."""
+        """A row for each point of the proper part; with `naive`, all parts and a column `part`.
+
+        Parameters
+        ----------
+        naive : bool, default False
+            Whether to add the nearly straight parts before and after the proper one.
+
+        Returns
+        -------
+        DataFrame
+        """
         if not naive:
             return frame(self.points, columns=self.joint.names)
         parts = [self.naive[0], self.points, self.naive[1]]
@@ -103,7 +162,17 @@ class Curve:
 
 @attrs.frozen(eq=False, repr=False)
 class Layer(Curve):
-    """The events that share a return period. `level_stderr` is 0 unless the level is simulated."""
+    """The events that share a return period. `level_stderr` is 0 unless the level is simulated.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> law.critical_layer(100, kind="or").locate([[200, 900], [300, 1300]]).tolist()
+    ['below', 'beyond']
+    """
 
     kind: str
     return_period: float
@@ -113,6 +182,17 @@ class Layer(Curve):
         """Whether each event is "below" (less severe than), "on" or "beyond" the layer.
 
         `rtol` is relative to the smaller of the level and its complement.
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+        rtol : float, default 1e-08
+            How near counts as on the layer.
+
+        Returns
+        -------
+        str or ndarray of str
         """
         found = kinds.quadrant(self.joint.copula, self.joint._point(x), self._rays.above).logit
         excess = (found - Probability.from_depth(self._rays.depths[0]).logit) * (

@@ -49,7 +49,12 @@ class DesignEvent:
     names: tuple[str, ...]
 
     def to_frame(self) -> Any:
-        """One row: a column for each variable, then the other fields."""
+        """One row: a column for each variable, then the other fields.
+
+        Returns
+        -------
+        DataFrame
+        """
         fields = attrs.asdict(self, filter=lambda field, _: field.name not in ("point", "names"))
         return frame([[*self.point, *fields.values()]], columns=[*self.names, *fields])
 

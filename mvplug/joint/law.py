@@ -46,10 +46,63 @@ def _units(units: Mapping[str, str] | None) -> dict[str, str]:
 class Joint:
     """F(x) = C(F_1(x_1), ..., F_d(x_d)) (Sklar 1959), for events `interarrival` years apart.
 
-    `margins` maps each variable's name to a margin or a frozen SciPy distribution. Points `x` are
-    arrays (..., dim) in that order, or mappings or DataFrames with those names. `partners`
-    names the variables that were read only at another's events, as in a paired sample. `lower`
-    names those for which smaller is worse: return periods count the events that fall below them.
+    Parameters
+    ----------
+    copula : Copula
+        The dependence between the variables.
+    margins : dict or list
+        A margin or a frozen SciPy distribution for each variable, by name. Points are arrays (...,
+        dim) in this order, or mappings or DataFrames with these names.
+    interarrival : float, default 1.0
+        The mean years between events: 1 for annual maxima.
+    units : dict, optional
+        The unit of each variable, as a label.
+    partners : list of str, optional
+        Variables that were read only at another's events, as in a paired sample.
+    lower : list of str, optional
+        Variables for which smaller is worse: return periods count the events below them.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> x = {"peak": 200, "volume": 900}
+    >>> round(float(law.cdf(x)), 4), round(float(law.sf(x)), 4)
+    (0.9508, 0.0209)
+    >>> round(float(law.probability(x, "<>")), 4)
+    0.0142
+    >>> f"{law.pdf(x):.3g}", round(float(law.logpdf(x)), 2)
+    ('3.5e-06', -12.56)
+    >>> law.rvs(5, rng=1).shape
+    (5, 2)
+    >>> law.univariate_quantiles(100).round(1).tolist()
+    [238.0, 1052.0]
+    >>> round(float(law.return_period(x, kind="and")), 1)
+    47.9
+    >>> round(float(law.conditional_return_period(x, given="peak")), 2)
+    1.68
+    >>> round(float(law.risk(x, years=50, kind="and")), 3)
+    0.652
+    >>> law.quantile_curve(0.99).ends.round(1).tolist()
+    [238.0, 1052.0]
+    >>> round(law.critical_layer(100, kind="kendall").level, 4)
+    0.9802
+    >>> law.design_event(100, kind="kendall").point.round().tolist()
+    [228.0, 1011.0]
+    >>> law.scaled([2, 2]).univariate_quantiles(100).round(1).tolist()
+    [476.0, 2104.0]
+    >>> def load(points):
+    ...     return points[:, 0] + points[:, 1] / 4
+    >>> round(law.response_level(load, 100)), round(law.response_risk(load, 500, years=50), 2)
+    (491, 0.35)
+    >>> law.response_event(load, 100).point.round().tolist()
+    [233.0, 1033.0]
+    >>> runs = law.events_to_run(20)
+    >>> runs["load"] = runs["peak"] + runs["volume"] / 4
+    >>> round(law.response_level(law.response_from_runs(runs, "load"), 100), -1)
+    490.0
     """
 
     copula: Copula
@@ -92,21 +145,69 @@ class Joint:
         return len(self.margins)
 
     def cdf(self, x: Any) -> Any:
-        """P(every X_i <= x_i)."""
+        """P(every X_i <= x_i).
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+
+        Returns
+        -------
+        float or ndarray (...)
+            The probability for one event.
+        """
         return bounded_probability(self.copula, self._point(x), 0)[()]
 
     def sf(self, x: Any) -> Any:
-        """P(every X_i > x_i)."""
+        """P(every X_i > x_i).
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+
+        Returns
+        -------
+        float or ndarray (...)
+            The probability for one event.
+        """
         return bounded_probability(self.copula, self._point(x), self.copula._all)[()]
 
     def probability(self, x: Any, event: str | None = None, *, combine: str = "and") -> Any:
-        """The probability of an event such as "<>": X_1 <= x_1 and (or "or") X_2 > x_2."""
+        """The probability of an event such as "<>": X_1 <= x_1 and (or "or") X_2 > x_2.
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+        event : str, optional
+            A sign for each variable: "<" for at most x, ">" for above it. By default all are "<".
+        combine : {"and", "or"}, default "and"
+            Whether all of the conditions must hold, or any one.
+
+        Returns
+        -------
+        float or ndarray (...)
+            The probability for one event.
+        """
         above, either = self._event(event, combine)
         found = kinds.quadrant(self.copula, self._point(x), above)
         return (found.ubar if either else found.u)[()]
 
     def logpdf(self, x: Any) -> Any:
-        """The logarithm of the joint density."""
+        """The logarithm of the joint density.
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+
+        Returns
+        -------
+        float or ndarray (...)
+            Minus infinity outside the support.
+        """
         values = self._values(x)
         own = sum(m._logpdf(v) for m, v in zip(self.margins.values(), values, strict=True))
         with np.errstate(invalid="ignore"):
@@ -114,17 +215,50 @@ class Joint:
         return np.where(np.isnan(total), -np.inf, total)[()]  # a zero factor beats an infinite one
 
     def pdf(self, x: Any) -> Any:
-        """The joint density."""
+        """The joint density.
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+
+        Returns
+        -------
+        float or ndarray (...)
+            Per unit of every variable.
+        """
         return np.exp(self.logpdf(x))
 
     def rvs(self, size: int = 1, *, rng: Rng = None) -> Array:
-        """Random events (size, dim)."""
+        """Random events (size, dim).
+
+        Parameters
+        ----------
+        size : int, default 1
+            How many events.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+
+        Returns
+        -------
+        ndarray (size, dim)
+        """
         return self._quantiles(Probability(np.moveaxis(self.copula.rvs(size, rng=rng), -1, 0)))
 
     def univariate_quantiles(self, return_period: Any) -> Array:
         """Each variable's own T-year value, (..., dim). Together they are not a T-year event.
 
         That of a partner is NaN, with a warning: its own extremes are not in the sample.
+
+        Parameters
+        ----------
+        return_period : float or array
+            In years.
+
+        Returns
+        -------
+        ndarray (..., dim)
+            The values with exceedance probability `interarrival` / T, in the variables' units.
         """
         values = self._margin_quantiles(return_period)
         if self.partners:
@@ -139,6 +273,18 @@ class Joint:
         μ / P(F(X) > F(x)) (Salvadori et al. 2011); `survival-kendall` is μ / P(S(X) < S(x)), with
         S the joint survival function (Salvadori et al. 2013).
         It is infinite for an impossible event.
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous.
+
+        Returns
+        -------
+        float or ndarray (...)
+            Years.
         """
         return self._years(kinds.chance_of(self.copula, self._point(x), self._kind(kind)))
 
@@ -146,6 +292,20 @@ class Joint:
         """μ / P(every other variable exceeds its x | the `given` one is >, < or = its x).
 
         It counts only the years in which the condition holds.
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+        given : str
+            The name of the variable in the condition.
+        condition : {">", "<", "="}, default ">"
+            How that variable compares with its x.
+
+        Returns
+        -------
+        float or ndarray (...)
+            Years.
         """
         check_choice(condition, ("<", "=", ">"), "condition")
         return self._years(
@@ -153,7 +313,22 @@ class Joint:
         )
 
     def risk(self, x: Any, *, years: float, kind: str) -> Any:
-        """The chance of a dangerous event within a design life: 1 - (1 - μ/T)^(years/μ)."""
+        """The chance of a dangerous event within a design life: 1 - (1 - μ/T)^(years/μ).
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+        years : float
+            The length of the design life.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+
+        Returns
+        -------
+        float or ndarray (...)
+            A probability.
+        """
         events = check_number(years, "The design life in years", above=0) / self.interarrival
         chance = kinds.chance_of(self.copula, self._point(x), self._kind(kind))
         with np.errstate(divide="ignore"):
@@ -170,9 +345,24 @@ class Joint:
     ) -> curves.Curve:
         """The points at which an event has probability p (Chebana and Ouarda 2011).
 
-        `event` and `combine` are as in `probability`. The proper part ends where a variable's
-        probability of lying on its side reaches `cut`: by default 0.999, or a tenth of the way
-        from 1 to the level if that is higher. For more than two variables it is a surface.
+        Parameters
+        ----------
+        p : float
+            The probability for one event, between 0 and 1.
+        event : str, optional
+            A sign for each variable, as in `probability`. By default all are "<".
+        combine : {"and", "or"}, default "and"
+            As in `probability`.
+        cut : float, optional
+            The proper part ends where a variable's probability of lying on its side reaches this:
+            by default 0.999, or a tenth of the way from 1 to the level if that is higher.
+        size : int, default 200
+            About how many points.
+
+        Returns
+        -------
+        Curve
+            For more than two variables it is a surface.
         """
         above, either = self._event(event, combine)
         level = Probability(np.array([check_number(p, "The probability p", above=0, below=1)]))
@@ -181,7 +371,24 @@ class Joint:
     def critical_layer(
         self, return_period: float, *, kind: str, cut: float | None = None, size: int = 200
     ) -> curves.Layer:
-        """The events that share a return period of this kind."""
+        """The events that share a return period of this kind (Salvadori et al. 2011).
+
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        cut : float, optional
+            Where a curve's proper part ends; see `Joint.quantile_curve`.
+        size : int, default 200
+            About how many points.
+
+        Returns
+        -------
+        Layer
+            A curve for two variables, and a surface for more.
+        """
         return curves.critical_layer(self, return_period, self._kind(kind), cut, size)
 
     def design_event(
@@ -194,9 +401,22 @@ class Joint:
     ) -> design.DesignEvent:
         """The event on the critical layer with the highest weight (Salvadori et al. 2011).
 
-        `weight` is a name, a `Weight`, or a function of (points, joint). `bounds` maps names to
-        (low, high), either of which may be None. The search covers the whole layer, and warns if
-        the maximum is tied or lies at an end.
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        weight : str, Weight or callable, default "most-likely"
+            "most-likely" is the joint density, and "component-wise-excess" the chance that every
+            variable is exceeded. A function takes (points, joint).
+        bounds : dict, optional
+            Limits (low, high) on the design event by variable, in its unit. Either may be None.
+
+        Returns
+        -------
+        DesignEvent
+            Its `point` is in the variables' units.
         """
         return design.design_event(self, return_period, self._kind(kind).name, weight, bounds)
 
@@ -230,16 +450,55 @@ class Joint:
         """The value that a response exceeds once in T years: the inverse of `response_period`.
 
         Its attribute `error` bounds the numerical error, in the response's unit.
+
+        Parameters
+        ----------
+        response : str, Response or callable
+            What an event does to a structure; see `mvplug.response`.
+        return_period : float or array
+            In years.
+
+        Returns
+        -------
+        Computed, or an array for several return periods
+            In the response's unit.
         """
         return responses.for_each(responses.Problem(self, response).level, return_period)
 
     def response_risk(self, response: Any, level: float, *, years: float) -> float:
-        """The chance that a response exceeds a level within a design life, with its `error`."""
+        """The chance that a response exceeds a level within a design life, with its `error`.
+
+        Parameters
+        ----------
+        response : str, Response or callable
+            What an event does to a structure; see `mvplug.response`.
+        level : float
+            In the response's unit.
+        years : float
+            The length of the design life.
+
+        Returns
+        -------
+        Computed
+            The probability 1 - (1 - p)^(years / interarrival), where p is that for one event.
+        """
         events = check_number(years, "The design life in years", above=0) / self.interarrival
         return responses.risk_of(responses.Problem(self, response).chance(level), events)
 
     def response_event(self, response: Any, return_period: float) -> design.DesignEvent:
-        """The most likely event that reaches the T-year response, which is the event's `level`."""
+        """The most likely event that reaches the T-year response, which is the event's `level`.
+
+        Parameters
+        ----------
+        response : str, Response or callable
+            What an event does to a structure; see `mvplug.response`.
+        return_period : float
+            In years.
+
+        Returns
+        -------
+        DesignEvent
+        """
         problem = responses.Problem(self, response)
         return problem.event(return_period, problem.level(return_period))
 
@@ -247,6 +506,18 @@ class Joint:
         """A table of `size` events for a costly model, spread over return periods up to `longest`.
 
         Add the model's results as a further column, and give the table to `response_from_runs`.
+
+        Parameters
+        ----------
+        size : int, default 40
+            How many runs the model can afford.
+        longest : float, default 1000
+            The longest return period of interest, in years.
+
+        Returns
+        -------
+        DataFrame
+            A row for each event, with a column for each variable.
         """
         return model_runs.events_to_run(self, size, longest)
 
@@ -255,11 +526,34 @@ class Joint:
 
         The table has a column for each variable and the `column` of results. The `error` of each
         level and period then includes that of having only these runs.
+
+        Parameters
+        ----------
+        table : table or path
+            The runs, a row each.
+        column : str, optional
+            The heading of the results, where the table leaves a doubt.
+
+        Returns
+        -------
+        Response
         """
         return model_runs.response_from_runs(self, table, column)
 
     def scaled(self, factors: Any, *, units: Mapping[str, str] | None = None) -> "Joint":
-        """The law with each variable multiplied by its positive factor, and these units."""
+        """The law with each variable multiplied by its positive factor, and these units.
+
+        Parameters
+        ----------
+        factors : array (dim,) or dict
+            A positive number for each variable.
+        units : dict, optional
+            The new unit of each variable. The old ones are not kept.
+
+        Returns
+        -------
+        Joint
+        """
         values = self._values(factors)
         if values.ndim != 1 or not (np.isfinite(values) & (values > 0)).all():
             raise InputError(

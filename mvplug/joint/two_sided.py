@@ -120,7 +120,18 @@ class TwoSidedLaw:
         )
 
     def univariate_quantiles(self, return_period: Any) -> Array:
-        """Each variable's own T-year value, (..., 2), from the sample that it leads."""
+        """Each variable's own T-year value, (..., 2), from the sample that it leads.
+
+        Parameters
+        ----------
+        return_period : float or array
+            In years.
+
+        Returns
+        -------
+        ndarray (..., 2)
+            In the variables' units, with any rise.
+        """
         own = [law._margin_quantiles(return_period)[..., 0] for law in self.laws]
         return np.stack([own[j] + self._rise(j) for j in (0, 1)], axis=-1)
 
@@ -129,6 +140,18 @@ class TwoSidedLaw:
 
         With "and" a storm must exceed both values, and with "or" either. "envelope" is the AND
         period of Bender et al. (2016) and Jane et al. (2020): the shorter of the two samples'.
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+        kind : {"and", "or", "envelope"}
+            Which storms count as dangerous.
+
+        Returns
+        -------
+        float or ndarray (...)
+            Years.
         """
         values = self.laws[0]._values(x)
         below = np.moveaxis(values, 0, -1) < self.thresholds
@@ -145,7 +168,22 @@ class TwoSidedLaw:
             return (1 / self.rate(kind, values.reshape(2, 1, -1))).reshape(values.shape[1:])[()]
 
     def curve(self, return_period: float, *, kind: str, size: int = 201) -> Array:
-        """Points (size, 2) that share a return period, in order of the first variable."""
+        """Points (size, 2) that share a return period, in order of the first variable.
+
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"and", "or", "envelope"}
+            Which storms count as dangerous; see `TwoSidedLaw.return_period`.
+        size : int, default 201
+            How many points.
+
+        Returns
+        -------
+        ndarray (size, 2)
+            In the variables' units.
+        """
         curve = curves.Curve.of(self, return_period, check_kind(kind))
         return curve.points(np.linspace(-1, 1, check_count(size, "size", 2)))[:, 0].T
 
@@ -154,12 +192,38 @@ class TwoSidedLaw:
 
         That is the highest peak of the density along the curve. A density that only grows towards
         a threshold is no peak; if there is no other, the event lies there and is marked `at_end`.
+
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"and", "or", "envelope"}
+            Which storms count as dangerous; see `TwoSidedLaw.return_period`.
+
+        Returns
+        -------
+        DesignEvent
         """
         curve = curves.Curve.of(self, return_period, check_kind(kind), compound=True)
         return curves.design_event(curve)
 
     def ensemble(self, return_period: float, *, kind: str, size: int = 20) -> Array:
-        """Points (size, 2) of a curve, with equal shares of the storms on it between them."""
+        """Points (size, 2) of a curve, with equal shares of the storms on it between them.
+
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"and", "or", "envelope"}
+            Which storms count as dangerous; see `TwoSidedLaw.return_period`.
+        size : int, default 20
+            How many points.
+
+        Returns
+        -------
+        ndarray (size, 2)
+            In the variables' units.
+        """
         curve = curves.Curve.of(self, return_period, check_kind(kind))
         return curves.ensemble(curve, check_count(size, "size"))
 

@@ -26,6 +26,19 @@ class Margin(Family):
     with a bare NumPy formula. The rest is derived, and `sf`, `isf`, `logpdf` and `support` may be
     overridden too; `sf` and `isf` are what keeps the far upper tail exact. Fitting is numerical
     unless the family overrides `match_lmoments` or `match_moments`.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> law = mv.margin("gumbel", loc=100, scale=30)
+    >>> round(float(law.isf(0.01)), 1), round(float(law.ppf(0.99)), 1)
+    (238.0, 238.0)
+    >>> round(float(law.cdf(238)), 4), round(float(law.sf(238)), 4)
+    (0.99, 0.01)
+    >>> round(float(law.pdf(100)), 4), round(float(law.logpdf(100)), 2)
+    (0.0123, -4.4)
+    >>> round(law.lmoments()["t3"], 4), law.rvs(3, rng=1).shape
+    (0.1699, (3,))
     """
 
     kind: ClassVar[str] = "margin"
@@ -42,48 +55,137 @@ class Margin(Family):
     starts_at_threshold: ClassVar[bool] = False  # does its density jump at the lower end?
 
     def cdf(self, x: Any) -> Any:
-        """P(X <= x)."""
+        """P(X <= x).
+
+        Parameters
+        ----------
+        x : float or array
+            In the variable's unit.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of x.
+        """
         if isinstance(x, Dual):  # from the formula of a family that holds this one
             return x.chained(self.cdf(x.value), self.pdf(x.value))
         return self._cdf(as_numbers(x, "x"))[()]
 
     def sf(self, x: Any) -> Any:
-        """P(X > x), the exceedance probability."""
+        """P(X > x), the exceedance probability.
+
+        Parameters
+        ----------
+        x : float or array
+            In the variable's unit.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of x.
+        """
         if isinstance(x, Dual):
             return x.chained(self.sf(x.value), -self.pdf(x.value))
         return self._sf(as_numbers(x, "x"))[()]
 
     def ppf(self, p: Any) -> Any:
-        """The value with non-exceedance probability p."""
+        """The value with non-exceedance probability p.
+
+        Parameters
+        ----------
+        p : float or array
+            From 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the variable's unit.
+        """
         if isinstance(p, Dual):
             return p.chained(self.ppf(p.value), 1 / self.pdf(self.ppf(p.value)))
         return self._ppf(as_probabilities(p, "The probability p"))[()]
 
     def isf(self, q: Any) -> Any:
-        """The value with exceedance probability q: of annual maxima, the 1/q-year value."""
+        """The value with exceedance probability q: of annual maxima, the 1/q-year value.
+
+        Parameters
+        ----------
+        q : float or array
+            From 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the variable's unit.
+        """
         if isinstance(q, Dual):
             return q.chained(self.isf(q.value), -1 / self.pdf(self.isf(q.value)))
         return self._isf(as_probabilities(q, "The probability q"))[()]
 
     def logpdf(self, x: Any) -> Any:
-        """The logarithm of the density; minus infinity outside the support."""
+        """The logarithm of the density; minus infinity outside the support.
+
+        Parameters
+        ----------
+        x : float or array
+            In the variable's unit.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of x.
+        """
         return self._logpdf(as_numbers(x, "x"))[()]
 
     def pdf(self, x: Any) -> Any:
-        """The density."""
+        """The density.
+
+        Parameters
+        ----------
+        x : float or array
+            In the variable's unit.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of x.
+        """
         with np.errstate(over="ignore"):
             return np.exp(self._logpdf(as_numbers(x, "x")))[()]
 
     def support(self) -> tuple[Any, Any]:
-        """The lowest and highest possible values, which may be infinite."""
+        """The lowest and highest possible values, which may be infinite.
+
+        Returns
+        -------
+        low, high : float
+        """
         return self._support()
 
     def rvs(self, size: int, *, rng: Rng = None) -> Array:
-        """`size` independent draws."""
+        """`size` independent draws.
+
+        Parameters
+        ----------
+        size : int
+            How many.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+
+        Returns
+        -------
+        ndarray (size,)
+        """
         return self._ppf(open_uniforms(as_generator(rng), (check_count(size, "size", 0),)))
 
     def mean(self) -> float:
-        """The expected value."""
+        """The expected value.
+
+        Returns
+        -------
+        float
+            In the variable's unit.
+        """
         return self.lmoments(1)["l1"]
 
     def lmoments(self, order: int = 4) -> dict[str, float]:
@@ -91,6 +193,16 @@ class Margin(Family):
 
         λr is the integral over (0, 1) of the quantile function times the shifted Legendre
         polynomial of degree r - 1, and tr = λr / λ2.
+
+        Parameters
+        ----------
+        order : int, default 4
+            The highest order.
+
+        Returns
+        -------
+        dict
+            By name. l1 and l2 are in the variable's unit.
         """
         values = self.stack_lmoments(check_count(order, "order"))
         if not np.isfinite(values).all():

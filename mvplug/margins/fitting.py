@@ -89,13 +89,20 @@ def fit_margin(
 def plotting_positions(x: Any, *, formula: str = "cunnane") -> Array:
     """Empirical non-exceedance probabilities (rank - a) / (n + 1 - 2a).
 
-    x is a record, whose values get their positions in the order given (ties share one), or its
-    length n. `formula` is "cunnane" (a = 0.4; Cunnane 1978), "gringorten" (0.44), "hazen" (0.5)
-    or "weibull" (0).
+    Parameters
+    ----------
+    x : array, Sample or int
+        A record, whose values get their positions in the order given (ties share one), or its
+        length n.
+    formula : {"cunnane", "gringorten", "hazen", "weibull"}, default "cunnane"
+        These have a = 0.4 (Cunnane 1978), 0.44, 0.5 and 0.
 
-    A censored `Sample` gets the positions of Hirsch and Stedinger, (N, d) for the rows of its
-    `observations`. They are NaN for values known only as "less than". Bulletin 17C takes a = 0.
+    Returns
+    -------
+    ndarray
 
+    Examples
+    --------
     >>> plotting_positions([30, 10, 20]).round(4).tolist()
     [0.8125, 0.1875, 0.5]
     """

@@ -95,6 +95,32 @@ def margin_gof(
 
     Censored values are spread over their intervals in the same way, and the simulated records are
     censored as x is. Where the margin has a mass at zero, the law of the positive values is tested.
+
+    Parameters
+    ----------
+    x : array (n,) or Sample
+        The values of one variable, in any unit.
+    family : str, class, MarginFit or Margin
+        What to test.
+    method : str or Estimator, optional
+        As in `fit_margin`.
+    nsim : int, default 1000
+        The number of simulated records.
+    rng : int or Generator, optional
+        The seed. Without one, each call gives other numbers.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+
+    Returns
+    -------
+    MarginTest
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peaks = mv.margin("gumbel", loc=100, scale=30).rvs(50, rng=1)
+    >>> mv.margin_gof(peaks, "gumbel", nsim=99, rng=1).pvalue > 0.05
+    True
     """
     nsim = check_count(nsim, "nsim")
     record, fixed = as_record(x), None

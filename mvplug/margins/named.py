@@ -20,6 +20,19 @@ _WRAPPERS: dict[str, type[Margin]] = {_RESCALED: Rescaled, _MASS_AT_ZERO: MassAt
 def margin(name: str | type[Margin], /, **params: Any) -> Margin:
     """The marginal law of this family with these parameters.
 
+    Parameters
+    ----------
+    name : str or class
+        A registered family, such as "gev" or "log-pearson3"; `plugins` lists them.
+    **params : float
+        Its parameters. A shape `k` is Hosking's, negative for a heavy tail, and `xi` is -k.
+
+    Returns
+    -------
+    Margin
+
+    Examples
+    --------
     >>> round(float(margin("gev", loc=100, scale=30, xi=0.2).isf(0.01)), 3)
     326.405
     """

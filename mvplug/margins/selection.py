@@ -30,12 +30,36 @@ def select_margin(
 ) -> MarginSelection:
     """Fit several margins to the values x, rank them, and choose one.
 
-    `candidates` is "auto" (the built-in laws of two and three parameters), "all" (every
-    registered law), or a list of these, names and classes; `method`, `fixed` and `low_outliers`
-    are as in `fit_margin`. Fits that cannot be trusted beyond the record
-    are set aside. The others are acceptable within 4 of the lowest AIC, and of those the most
-    customary for extremes is chosen, the GEV first. With `nsim` above 0 each fit is also tested
-    as by `margin_gof`; the tests are there to be read, and never change the choice.
+    Parameters
+    ----------
+    x : array (n,) or Sample
+        The values of one variable, in any unit.
+    candidates : str or list, default "auto"
+        "auto" (the built-in laws of two and three parameters), "all" (every registered law), or a
+        list of these words, names and classes.
+    method : str or Estimator, optional
+        As in `fit_margin`.
+    fixed : dict, optional
+        Parameters to hold at given values, as in `fit_margin`.
+    low_outliers : "keep", "censor" or float, default "keep"
+        As in `fit_margin`.
+    nsim : int, default 0
+        Above 0, each fit is also tested as by `margin_gof`. The tests never change the choice.
+    rng : int or Generator, optional
+        The seed. Without one, each call gives other numbers.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+
+    Returns
+    -------
+    MarginSelection
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peaks = mv.margin("gumbel", loc=100, scale=30).rvs(50, rng=1)
+    >>> mv.select_margin(peaks, ["gev", "gumbel", "normal"]).model.name
+    'gev'
     """
     record = prepared(as_record(x), low_outliers, method)
     return with_tests(

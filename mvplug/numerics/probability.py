@@ -20,6 +20,19 @@ class Probability:
     """Probabilities u together with ubar = 1 - u, each to full relative accuracy.
 
     For points of a copula, the first axis runs over the variables.
+
+    Parameters
+    ----------
+    u : ndarray
+        The probabilities.
+    ubar : ndarray, optional
+        Their complements, where these are known better than by subtraction.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> float(mv.Probability(1.0, 1e-20).flipped.u)
+    1e-20
     """
 
     __slots__ = ("_ubar", "u")

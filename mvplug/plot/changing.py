@@ -58,6 +58,13 @@ def moving_quantiles(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+    >>> fit = mv.fit_joint(events, "gumbel", columns=["peak"], covariates={"peak.loc": "year"})
+    >>> ax = mv.plot.moving_quantiles(fit)
     """
     fit, ax = expect(fit, ChangingFit, _SOURCE), style.axes(ax)
     sample, column = fit.sample, position(variable, fit.sample.names)
@@ -123,6 +130,13 @@ def residuals(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+    >>> fit = mv.fit_joint(events, "gumbel", columns=["peak"], covariates={"peak.loc": "year"})
+    >>> ax = mv.plot.residuals(fit)
     """
     fit, ax = expect(fit, ChangingFit, _SOURCE), style.axes(ax)
     name = fit.sample.names[position(variable, fit.sample.names)]
@@ -183,6 +197,14 @@ def life_risk(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> ax = mv.plot.life_risk(mv.DesignLife([law] * 20), [200, 900], kind="and")
     """
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 

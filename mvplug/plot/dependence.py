@@ -29,6 +29,26 @@ def rank_scatter(
     """Two variables' ranks over n + 1, on a cloud from the fitted copula (with a fixed seed).
 
     Hundreds of observations would hide the cloud, so they get the contours of its density.
+
+    Parameters
+    ----------
+    source : fit or analysis
+        It must hold observations of two or more variables.
+    variables : list of str, optional
+        Which two. By default the first two.
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+    >>> fit = mv.fit_joint(events, "gumbel", "gumbel", columns=["peak", "volume"])
+    >>> ax = mv.plot.rank_scatter(fit)
     """
     subject = _dependent(source, "A rank scatter")
     data, names = subject.observed("A rank scatter"), subject.joint.names
@@ -67,6 +87,24 @@ def kendall_function(source: Any, *, ax: Axes | None = None) -> Axes:
     """The K plot: K(t) = P(C(U) <= t) of the data and of the copula (Genest and Rivest 1993).
 
     The nearer the curves lie to the diagonal, the stronger the positive dependence.
+
+    Parameters
+    ----------
+    source : fit or analysis
+        It must hold observations of two or more variables.
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+    >>> fit = mv.fit_joint(events, "gumbel", "gumbel", columns=["peak", "volume"])
+    >>> ax = mv.plot.kendall_function(fit)
     """
     subject = _dependent(source, "A K plot")
     data, fitted = subject.observed("A K plot"), subject.joint.copula

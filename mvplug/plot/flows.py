@@ -32,8 +32,30 @@ def hydrograph(
 ) -> Axes:
     """A gauge's flows from `start` to `end`, with its events marked. Gaps stay open.
 
-    `flows` and `events` are from `read_flows` and `extract_events`; the analysis of a site made
-    from daily records holds both. Over a few years at most, each event's days are shaded.
+    Parameters
+    ----------
+    flows : DataFrame or SiteAnalysis
+        From `read_flows`. The analysis of a site made from daily records holds flows and events.
+    events : Events or DataFrame, optional
+        From `extract_events`.
+    site : str, optional
+        The gauge, where there are several.
+    start : str or date, optional
+        The first day shown.
+    end : str or date, optional
+        The last day shown.
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> flows = mv.example_flows(years=3)
+    >>> ax = mv.plot.hydrograph(flows, start="2019-01-01")
     """
     from matplotlib import dates
 

@@ -46,6 +46,41 @@ def quantile_curve(
     Each has its proper and naive parts (Chebana and Ouarda 2011), the likely part that holds
     `share` of its events, its design event, and a band where there are replicates. In place of a
     return period and a kind, `curve` takes any result of `Joint.quantile_curve`.
+
+    Parameters
+    ----------
+    source : Joint, fit or analysis
+        A law, or a result of `fit_joint`, `analyse_site`, `Region.fit` or `analyse_region`.
+    return_period : float or list of float, optional
+        In years.
+    kind : {"or", "and", "kendall", "survival-kendall"}, optional
+        Which events count as dangerous; see `Joint.return_period`.
+    curve : Curve, optional
+        A curve to draw, in place of `return_period` and `kind`.
+    weight : str, Weight or callable, optional
+        What picks the design event: by default the analysis's own weight, or "most-likely".
+    share : float, default 0.9
+        The share of a curve's events that its likely part holds.
+    replicates : Replicates, optional
+        The result of the fit's `bootstrap`, for the uncertainty. An analysis has its own.
+    level : float, optional
+        The confidence level: by default the analysis's own, or 0.9.
+    simultaneous : bool, default False
+        Whether the band holds the whole proper part at once, or one point at a time.
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> ax = mv.plot.quantile_curve(law, 100, kind="and")
     """
     subject = as_subject(source, replicates, level)
     subject.need(2, "A quantile curve", _OTHERWISE)
@@ -82,7 +117,36 @@ def design_events(
 ) -> Axes:
     """One return period by several kinds: each curve, and its design event with intervals.
 
-    `zoom` closes in on the events, which strong dependence crowds together.
+    Parameters
+    ----------
+    source : Joint, fit or analysis
+        A law, or a result of `fit_joint`, `analyse_site`, `Region.fit` or `analyse_region`.
+    return_period : float
+        In years.
+    kinds : list of str, optional
+        By default those of the analysis, or "or", "and" and "kendall".
+    weight : str, Weight or callable, optional
+        What picks the design event: by default the analysis's own weight, or "most-likely".
+    replicates : Replicates, optional
+        The result of the fit's `bootstrap`, for the uncertainty. An analysis has its own.
+    level : float, optional
+        The confidence level: by default the analysis's own, or 0.9.
+    zoom : bool, default False
+        Whether to close in on the events, which strong dependence crowds together.
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> ax = mv.plot.design_events(law, 100)
     """
     subject = as_subject(source, replicates, level)
     subject.need(2, "A plot of design events", _OTHERWISE)

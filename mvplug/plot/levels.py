@@ -33,6 +33,32 @@ def return_levels(
 
     The observations stand at the plotting positions of Cunnane (1978), and those of a censored
     sample at the positions of Hirsch and Stedinger.
+
+    Parameters
+    ----------
+    source : Joint, fit or analysis
+        A law, or a result of `fit_joint`, `analyse_site`, `Region.fit` or `analyse_region`.
+    variable : str, optional
+        Which variable. By default the first.
+    longest : float, default 200
+        The longest return period shown, in years, unless the record reaches further.
+    replicates : Replicates, optional
+        The result of the fit's `bootstrap`, for the uncertainty. An analysis has its own.
+    level : float, optional
+        The confidence level: by default the analysis's own, or 0.9.
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+    >>> fit = mv.fit_joint(events, "gumbel", "gumbel", columns=["peak", "volume"])
+    >>> ax = mv.plot.return_levels(fit, "peak")
     """
     subject = as_subject(source, replicates, level)
     column, ax = subject.column(variable), style.axes(ax)
@@ -57,7 +83,34 @@ def growth_curve(
     level: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A region's growth curve and its band, over each gauge's events divided by its index flood."""
+    """A region's growth curve and its band, over each gauge's events divided by its index flood.
+
+    Parameters
+    ----------
+    source : RegionalFit or RegionAnalysis
+        The fitted region.
+    variable : str, optional
+        Which variable. By default the first.
+    longest : float, default 200
+        The longest return period shown, in years, unless the record reaches further.
+    replicates : RegionalReplicates, optional
+        The result of the fit's `bootstrap`, for the band. An analysis has its own.
+    level : float, optional
+        The confidence level: by default the analysis's own, or 0.9.
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(sites=8, years=20)).to_frame()
+    >>> region = mv.Region.from_table(events, ["peak", "volume"])
+    >>> ax = mv.plot.growth_curve(region.fit("gev", "gumbel"), "peak")
+    """
     fit = expect(getattr(source, "fit", source), RegionalFit, "Region.fit or analyse_region")
     subject = as_subject(source, replicates, level)
     column, ax = subject.column(variable), style.axes(ax)

@@ -25,7 +25,28 @@ _NAMED_SITES = 50
 
 
 def lmoment_ratios(source: Any, variable: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each gauge's L-skewness and L-kurtosis among the curves of five laws (Hosking 1990)."""
+    """Each gauge's L-skewness and L-kurtosis among the curves of five laws (Hosking 1990).
+
+    Parameters
+    ----------
+    source : Region or RegionAnalysis
+        The gauges.
+    variable : str, optional
+        Which variable. By default the first.
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(sites=8, years=20)).to_frame()
+    >>> region = mv.Region.from_table(events, ["peak", "volume"])
+    >>> ax = mv.plot.lmoment_ratios(region, "peak")
+    """
     region = _part(source, "region", Region, "Region")
     name, table = region.names[position(variable, region.names)], region.to_frame()
     own, ax = table[table["variable"] == name], style.axes(ax)
@@ -43,7 +64,26 @@ def lmoment_ratios(source: Any, variable: str | None = None, *, ax: Axes | None 
 
 
 def discordancy(source: Any, *, ax: Axes | None = None) -> Axes:
-    """Each gauge's discordancy, largest first; a discordant one is hatched."""
+    """Each gauge's discordancy, largest first; a discordant one is hatched.
+
+    Parameters
+    ----------
+    source : Discordancy or RegionAnalysis
+        The result of `Region.discordancy`, or an analysis that holds it.
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(sites=8, years=20)).to_frame()
+    >>> region = mv.Region.from_table(events, ["peak", "volume"])
+    >>> ax = mv.plot.discordancy(region.discordancy(nsim=0))
+    """
     found = _part(source, "discordancy", Discordancy, "Region.discordancy")
     order, ax = np.argsort(-found.statistic, kind="stable"), style.axes(ax)
     sites, values = np.array(found.sites)[order], found.statistic[order]
@@ -69,7 +109,26 @@ def discordancy(source: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def heterogeneity(source: Any, *, ax: Axes | None = None) -> Axes:
-    """The observed V against its values in simulated homogeneous regions."""
+    """The observed V against its values in simulated homogeneous regions.
+
+    Parameters
+    ----------
+    source : Heterogeneity or RegionAnalysis
+        The result of `Region.heterogeneity`, or an analysis that holds it.
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(sites=8, years=20)).to_frame()
+    >>> region = mv.Region.from_table(events, ["peak", "volume"])
+    >>> ax = mv.plot.heterogeneity(region.heterogeneity(nsim=20, rng=1))
+    """
     found = _part(source, "heterogeneity", Heterogeneity, "Region.heterogeneity")
     ax, bins = style.axes(ax), int(np.clip(np.sqrt(len(found.simulated)), 8, 40))
     ax.hist(found.simulated, bins, color="#9CC7E4", label="Homogeneous regions")
@@ -81,7 +140,28 @@ def heterogeneity(source: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def index_floods(source: Any, variable: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each gauge's index flood as predicted from the other gauges, against the observed one."""
+    """Each gauge's index flood as predicted from the other gauges, against the observed one.
+
+    Parameters
+    ----------
+    source : Regression or RegionAnalysis
+        The result of `Region.regression`, or an analysis that holds it.
+    variable : str, optional
+        Which variable. By default the first.
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(sites=8, years=20)).to_frame()
+    >>> region = mv.Region.from_table(events, ["peak", "volume"])
+    >>> ax = mv.plot.index_floods(region.regression(mv.example_attributes(sites=8)))
+    """
     found = _part(source, "regression", Regression, "Region.regression")
     column, ax = position(variable, found.names), style.axes(ax)
     name = found.names[column]

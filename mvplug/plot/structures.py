@@ -34,6 +34,14 @@ def design_hydrographs(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> flows = mv.example_flows(years=20)
+    >>> quick = {"margins": "gev", "copula": "gumbel", "tests": False, "intervals": False}
+    >>> found = mv.analyse_site(flows, kinds="and", return_periods=100, **quick)
+    >>> ax = mv.plot.design_hydrographs(found, 100, kind="and")
     """
     made = expect(analysis, SiteAnalysis, "analyse_site").hydrographs
     cases = [
@@ -74,6 +82,14 @@ def response_curve(analysis: SiteAnalysis, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> flows = mv.example_flows(years=20)
+    >>> quick = {"margins": "gev", "copula": "gumbel", "tests": False, "intervals": False}
+    >>> total = mv.Response("total", lambda points, joint: points.sum(axis=1))
+    >>> ax = mv.plot.response_curve(mv.analyse_site(flows, kinds="and", response=total, **quick))
     """
     if "response" not in expect(analysis, SiteAnalysis, "analyse_site").supplements:
         raise InputError("The analysis has no response. Give analyse_site one, with response=.")

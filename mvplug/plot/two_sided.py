@@ -39,6 +39,15 @@ def two_sided_curve(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> rivers = mv.example_flows(sites=2, years=20)
+    >>> found = mv.analyse_two_sided(
+    ...     rivers, copula="gumbel", kinds="and", return_periods=100, tests=False, intervals=False
+    ... )
+    >>> ax = mv.plot.two_sided_curve(found, 100)
     """
     law = expect(analysis, TwoSidedAnalysis, "analyse_two_sided").model
     curve, ax = law.curve(return_period, kind=kind), style.axes(ax)
@@ -92,6 +101,15 @@ def dependence_by_lag(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> rivers = mv.example_flows(sites=2, years=20)
+    >>> found = mv.analyse_two_sided(
+    ...     rivers, copula="gumbel", kinds="and", return_periods=100, tests=False, intervals=False
+    ... )
+    >>> ax = mv.plot.dependence_by_lag(found)
     """
     storms = expect(analysis, TwoSidedAnalysis, "analyse_two_sided").storms
     lags, ax = range(-check_count(days, "days"), days + 1), style.axes(ax)

@@ -23,7 +23,33 @@ _SURFACE_POINTS = 2000
 def weight_along_curve(
     source: Any, return_period: float, *, kind: str, weight: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """The weight along the proper part of a curve, with the design event marked."""
+    """The weight along the proper part of a curve, with the design event marked.
+
+    Parameters
+    ----------
+    source : Joint, fit or analysis
+        A law, or a result of `fit_joint`, `analyse_site`, `Region.fit` or `analyse_region`.
+    return_period : float
+        In years.
+    kind : {"or", "and", "kendall", "survival-kendall"}
+        Which events count as dangerous; see `Joint.return_period`.
+    weight : str, Weight or callable, optional
+        What picks the design event: by default the analysis's own weight, or "most-likely".
+    ax : Axes, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> ax = mv.plot.weight_along_curve(law, 100, kind="and")
+    """
     subject = as_subject(source)
     subject.need(2, "The weight along a curve", "Use critical_surface for three.")
     points = subject.joint.critical_layer(return_period, kind=kind).points
@@ -45,7 +71,32 @@ def weight_along_curve(
 def critical_surface(
     source: Any, return_period: float, *, kind: str, weight: Any = None, ax: Any = None
 ) -> Axes:
-    """The critical layer of three variables, coloured by its weight. `ax` must be 3D axes."""
+    """The critical layer of three variables, coloured by its weight. `ax` must be 3D axes.
+
+    Parameters
+    ----------
+    source : Joint, fit or analysis
+        A law, or a result of `fit_joint`, `analyse_site`, `Region.fit` or `analyse_region`.
+    return_period : float
+        In years.
+    kind : {"or", "and", "kendall", "survival-kendall"}
+        Which events count as dangerous; see `Joint.return_period`.
+    weight : str, Weight or callable, optional
+        What picks the design event: by default the analysis's own weight, or "most-likely".
+    ax : Axes3D, optional
+        Where to draw. By default on new axes.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> margins = [mv.margin("gumbel", loc=100, scale=30)] * 3
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2, dim=3), margins)
+    >>> ax = mv.plot.critical_surface(law, 100, kind="or")
+    """
     from matplotlib.tri import Triangulation
 
     subject = as_subject(source)

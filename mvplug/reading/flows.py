@@ -46,18 +46,49 @@ def read_flows(
     layout of other tables. Quality flags go to a column `flag`, the unit to `attrs["unit"]`, and a
     line on what was read to `attrs["read"]`.
 
-    Args:
-        unit: Convert to this unit: "m3/s", "ft3/s", "L/s", "ML/day" or "m3/day".
-        input_unit: The unit of sources that do not state one.
-        site_column, date_column, flow_column: Headings, where they cannot be recognised.
-        date_format: As for `strptime`, such as "%d/%m/%Y".
-        decimal: "." or ",", where a number such as 1,234 could be read both ways.
-        encoding: The code page of a file that is neither Unicode nor Windows-1252.
-        sheet: The sheet of a workbook that has several.
-        missing: Further marks of a missing value, such as 9999 or "M".
-        negative: What a negative value is: an "error", "missing", or a value to "keep".
-        not_missing: Numbers such as -99 that are values here, and no marks of a gap.
-        where: The rows to read, as in {"Parameter": "Flow"}.
+    Parameters
+    ----------
+    source : path, table, list or dict
+        What to read.
+    unit : str, optional
+        Convert flows to this unit: "m3/s", "ft3/s", "L/s", "ML/day" or "m3/day".
+    input_unit : str, optional
+        The unit of sources that do not state one.
+    site_column : str, optional
+        The heading of the sites, where it cannot be recognised.
+    date_column : str, optional
+        The heading of the dates, likewise.
+    flow_column : str or list of str, optional
+        The heading of the flows, likewise.
+    date_format : str, optional
+        As for `strptime`, such as "%d/%m/%Y".
+    decimal : {".", ","}, optional
+        The decimal mark, where a number such as 1,234 could be read both ways.
+    encoding : str, optional
+        The code page of a file that is neither Unicode nor Windows-1252.
+    sheet : str, optional
+        The sheet of a workbook that has several.
+    missing : list, optional
+        Further marks of a missing value, such as 9999 or "M".
+    not_missing : list of float, optional
+        Numbers such as -99 that are values here, and no marks of a gap.
+    negative : {"error", "missing", "keep"}, default "error"
+        What a negative value is taken for.
+    where : dict, optional
+        The rows to read, as in {"Parameter": "Flow"}.
+
+    Returns
+    -------
+    DataFrame
+        With the columns `site`, `date` and `flow`.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"Date": ["2020-01-01", "2020-01-02"], "Flow (ft3/s)": [100, 250]})
+    >>> mv.read_flows(table, unit="m3/s")["flow"].round(2).tolist()
+    [2.83, 7.08]
     """
     reading = Reading(
         unit=unit,

@@ -87,6 +87,15 @@ class InputFile:
 
         Such names are often written on another computer. So if there is no file at that path,
         one of that name beside this file is taken, in any letter case.
+
+        Parameters
+        ----------
+        name : str
+            As it is written in this file.
+
+        Returns
+        -------
+        Path
         """
         folder, written = (self.path or Path(".")).parent, PureWindowsPath(name)
         try:
@@ -102,7 +111,13 @@ class InputFile:
         )
 
     def warn(self, message: str) -> None:
-        """Tell the user something about this file, on the terminal and in the report."""
+        """Tell the user something about this file, on the terminal and in the report.
+
+        Parameters
+        ----------
+        message : str
+            One or more sentences. The file's name is put before them.
+        """
         warn(f"{self.name}: {message}")
 
     @cached_property

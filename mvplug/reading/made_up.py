@@ -35,7 +35,26 @@ def _basins(sites: int, rng: Rng) -> list[tuple[dict[str, str | float], np.rando
 
 
 def example_attributes(*, sites: int = 1, rng: Rng = 0) -> pd.DataFrame:
-    """Made-up attributes of the basins behind `example_flows` with the same `rng`."""
+    """Made-up attributes of the basins behind `example_flows` with the same `rng`.
+
+    Parameters
+    ----------
+    sites : int, default 1
+        How many basins.
+    rng : int or Generator, default 0
+        The seed.
+
+    Returns
+    -------
+    DataFrame
+        A row for each site.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> list(mv.example_attributes(sites=2))
+    ['site', 'area_km2', 'p_mean_mm_day', 'lake_frac', 'lat', 'lon']
+    """
     import pandas as pd
 
     return pd.DataFrame([attributes for attributes, _ in _basins(sites, rng)])
@@ -46,6 +65,26 @@ def example_flows(*, sites: int = 1, years: int = 50, rng: Rng = 0) -> pd.DataFr
 
     Each spring a snowpack of random depth melts at a random pace, which makes peak and volume
     dependent; rain adds smaller floods. The record is whole water years, up to September 2020.
+
+    Parameters
+    ----------
+    sites : int, default 1
+        How many rivers.
+    years : int, default 50
+        The length of each record, at most 1000.
+    rng : int or Generator, default 0
+        The seed.
+
+    Returns
+    -------
+    DataFrame
+        With the columns `site`, `date` and `flow`.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> mv.example_flows(sites=2, years=1).shape
+    (732, 3)
     """
     if check_count(years, "years") > 1000:
         raise InputError(f"years must be at most 1000, not {years}.")

@@ -65,6 +65,47 @@ def read_table(
     `columns` names the columns that must be numbers, in any letter case; they come back under
     the names given, and any other column that is not all numbers then stays text. The remaining
     options are those of `read_flows`.
+
+    Parameters
+    ----------
+    path : path or DataFrame
+        What to read.
+    columns : list of str, optional
+        The columns that must be numbers.
+    unit : str, optional
+        Convert flows to this unit: "m3/s", "ft3/s", "L/s", "ML/day" or "m3/day".
+    input_unit : str, optional
+        The unit of sources that do not state one.
+    site_column : str, optional
+        The heading of the sites, where it cannot be recognised.
+    date_column : str, optional
+        The heading of the dates, likewise.
+    date_format : str, optional
+        As for `strptime`, such as "%d/%m/%Y".
+    decimal : {".", ","}, optional
+        The decimal mark, where a number such as 1,234 could be read both ways.
+    encoding : str, optional
+        The code page of a file that is neither Unicode nor Windows-1252.
+    sheet : str, optional
+        The sheet of a workbook that has several.
+    missing : list, optional
+        Further marks of a missing value, such as 9999 or "M".
+    not_missing : list of float, optional
+        Numbers such as -99 that are values here, and no marks of a gap.
+    where : dict, optional
+        The rows to read, as in {"Parameter": "Flow"}.
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> import pandas as pd
+    >>> table = mv.read_table(pd.DataFrame({"Year": [2001, 2002], "peak (m3/s)": [310, 95]}))
+    >>> list(table), table.attrs["units"]
+    (['year', 'peak'], {'peak': 'm3/s'})
     """
     reading = Reading(
         unit=unit,

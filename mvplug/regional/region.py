@@ -39,6 +39,40 @@ class Region:
     and `permutation` deals the scaled events out again. Where years are known, the p-values and the
     corrected H allow for the correlation between gauges. `correlation` replaces the estimated one,
     and 0 takes the gauges as independent.
+
+    Parameters
+    ----------
+    sites : dict
+        Each site's events, by its name.
+    columns : list of str, optional
+        The variables. By default they are found from the table.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(sites=8, years=20)).to_frame()
+    >>> region = mv.Region.from_table(events, ["peak", "volume"])
+    >>> first = region.sites[0]
+    >>> region.values(first).shape, region.pooled().shape, region.index_floods()[first].shape
+    ((20, 2), (160, 2), (2,))
+    >>> len(region.only(first).sites), len(region.without(first).sites)
+    (1, 7)
+    >>> quick = {"nsim": 20, "rng": 1}  # use the default nsim for real work
+    >>> region.discordancy(nsim=0).statistic.shape
+    (8,)
+    >>> found = region.heterogeneity(**quick)
+    >>> found.H == (found.V - found.mean) / found.sd
+    True
+    >>> len(region.heterogeneity_without_each(**quick).H)
+    8
+    >>> list(region.homogeneity_test(**quick).components)
+    ['peak', 'volume', 'dependence']
+    >>> region.fit("gev", "gumbel").growth.univariate_quantiles(100).round(2).tolist()
+    [1.88, 1.9]
+    >>> basins = mv.example_attributes(sites=8)
+    >>> region.regression(basins, predictors=["area_km2"]).predictors
+    ('area_km2',)
+    >>> nearest = region.region_of_influence(basins, first, **quick)
     """
 
     _records: Records
@@ -58,7 +92,21 @@ class Region:
     def from_table(
         cls, table: Any, columns: Sequence[str] | None = None, *, site: str = "site"
     ) -> "Region":
-        """From a DataFrame or a file with a row for each event; the sites come in sorted order."""
+        """From a DataFrame or a file with a row for each event; the sites come in sorted order.
+
+        Parameters
+        ----------
+        table : table or path
+            The events of all the sites.
+        columns : list of str, optional
+            The variables. By default they are found from the table.
+        site : str, default "site"
+            The heading of the column that names the sites.
+
+        Returns
+        -------
+        Region
+        """
         if isinstance(table, str | os.PathLike):
             heading = None if site == "site" else site
             table, site = read_table(table, columns=columns, site_column=heading), "site"
@@ -96,34 +144,93 @@ class Region:
         return {site: self._records.by_site[site].values.shape[1] for site in self.sites}
 
     def values(self, site: str) -> Array:
-        """A site's events (n, d), in order of size."""
+        """A site's events (n, d), in order of size.
+
+        Parameters
+        ----------
+        site : str
+            Its name.
+
+        Returns
+        -------
+        ndarray (n, d)
+            In the variables' units.
+        """
         return self._records.by_site[self._find(site)].values.T.copy()
 
     def only(self, *sites: str | Iterable[str]) -> "Region":
-        """The region of these sites, named one by one or in a list."""
+        """The region of these sites, named one by one or in a list.
+
+        Parameters
+        ----------
+        *sites : str or list of str
+            The sites to keep.
+
+        Returns
+        -------
+        Region
+        """
         kept = list(dict.fromkeys(map(self._find, _flat(sites))))
         if not kept:
             raise InputError("No site is left in the region. Keep at least one.")
         return self._of(self._records.only(kept), kept)
 
     def without(self, *sites: str | Iterable[str]) -> "Region":
-        """The region of the other sites."""
+        """The region of the other sites.
+
+        Parameters
+        ----------
+        *sites : str or list of str
+            The sites to leave out.
+
+        Returns
+        -------
+        Region
+        """
         dropped = {find_site(site, [*self.sites, *self.set_aside]) for site in _flat(sites)}
         rest = self.only(site for site in self.sites if site not in dropped)
         aside = {site: why for site, why in self.set_aside.items() if site not in dropped}
         return self._of(rest._records, rest.sites, aside)
 
     def index_floods(self, *, scale: str = "mean") -> dict[str, Array]:
-        """Each site's `mean` or `median` of each variable."""
+        """Each site's `mean` or `median` of each variable.
+
+        Parameters
+        ----------
+        scale : {"mean", "median"}, default "mean"
+            The statistic of a site that is its index flood.
+
+        Returns
+        -------
+        dict of ndarray (d,)
+            By site, in the variables' units.
+        """
         index = self._records.index(check_choice(scale, SCALES, "scale"))
         return {site: index[:, self._records.sites.index(site)] for site in self.sites}
 
     def pooled(self, *, scale: str = "mean") -> Array:
-        """All events (total, d), each divided by its site's index floods."""
+        """All events (total, d), each divided by its site's index floods.
+
+        Parameters
+        ----------
+        scale : {"mean", "median"}, default "mean"
+            The statistic of a site that is its index flood.
+
+        Returns
+        -------
+        ndarray (total, d)
+            Without units.
+        """
         return self._records.pooled(check_choice(scale, SCALES, "scale")).T
 
     def average_lmoments(self) -> dict[str, dict[str, float]]:
-        """Each variable's L-moment ratios, averaged over the sites by record length."""
+        """Each variable's L-moment ratios, averaged over the sites by record length.
+
+        Returns
+        -------
+        dict
+            For each variable, `l1` (which is 1), the L-CV `t`, `t3` and `t4`.
+        """
         averages = (self._records.weights @ self._records.lmoments).tolist()
         return {
             name: {"l1": 1.0, "t": t, "t3": t3, "t4": t4}
@@ -147,6 +254,30 @@ class Region:
         U stacks a site's L-comoment ratios of orders 2 to 4. S is their covariance between sites,
         divided by N - 1 (`scale="1993"`) or by N ("1997", as in lmomRFA). A fixed cut-off flags
         some site in most homogeneous regions, so p-values are simulated, unless `nsim` is 0.
+
+        Parameters
+        ----------
+        norm : str, Norm or callable, default "spectral"
+            The matrix norm; see `mvplug.norm`.
+        scale : {"1993", "1997"}, default "1993"
+            The divisor of S.
+        nsim : int, default 1000
+            The number of simulated regions: at least 20, or 0 for no p-values.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+        null : {"kappa", "pickands", "permutation"}, default "kappa"
+            How homogeneous regions are simulated; see `Region`.
+        copula : str or Copula, default "auto"
+            The family of the copula in those regions; see `Region`.
+        correlation : float, optional
+            The correlation between gauges in the same year, in place of the estimated one. 0 takes
+            them as independent.
+
+        Returns
+        -------
+        Discordancy
         """
         scale = check_choice(str(scale), ("1993", "1997"), "scale of discordancy")
         norm, nsim = catalogue.norm(norm), check_count(nsim, "nsim", 0)
@@ -181,6 +312,28 @@ class Region:
 
         Λ is a site's matrix of L-comoment ratios of order 2. μ and σ are the mean and standard
         deviation of V in homogeneous regions. For one variable it is Hosking and Wallis's H1.
+
+        Parameters
+        ----------
+        norm : str, Norm or callable, default "spectral"
+            The matrix norm; see `mvplug.norm`.
+        nsim : int, default 1000
+            The number of simulated regions, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+        null : {"kappa", "pickands", "permutation"}, default "kappa"
+            How homogeneous regions are simulated; see `Region`.
+        copula : str or Copula, default "auto"
+            The family of the copula in those regions; see `Region`.
+        correlation : float, optional
+            The correlation between gauges in the same year, in place of the estimated one. 0 takes
+            them as independent.
+
+        Returns
+        -------
+        Heterogeneity
         """
         return Screening(
             self._records,
@@ -199,6 +352,17 @@ class Region:
 
         It is the papers' H, with no corrected one. With more than 8 sites they share one set of
         simulated probabilities, and so the whole region's copula; each has its own kappa laws.
+
+        Parameters
+        ----------
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        **options : keywords
+            `norm`, `nsim`, `workers`, `null`, `copula` and `correlation`, as in `heterogeneity`.
+
+        Returns
+        -------
+        WithoutEach
         """
         return Screening(self._records, self.sites, rng=as_seed(rng), **options).without_each()[1]
 
@@ -218,6 +382,26 @@ class Region:
         L-moments predict, and that of the dependence is the spread of their L-correlations. The
         margins are tested together, and the smaller of their p-value and the dependence's is
         compared with its own distribution in the same simulated regions.
+
+        Parameters
+        ----------
+        nsim : int, default 1000
+            The number of simulated regions, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+        null : {"kappa", "pickands", "permutation"}, default "kappa"
+            How homogeneous regions are simulated; see `Region`.
+        copula : str or Copula, default "auto"
+            The family of the copula in those regions; see `Region`.
+        correlation : float, optional
+            The correlation between gauges in the same year, in place of the estimated one. 0 takes
+            them as independent.
+
+        Returns
+        -------
+        HomogeneityTest
         """
         return Screening(
             self._records,
@@ -250,6 +434,25 @@ class Region:
         `"partial"` starts from the first, and gives each gauge a growth law between that and its
         own: its L-moment ratios and Kendall's tau move from the region's towards its own by the
         share τ² / (τ² + v), where τ² is their true variance between gauges and v that of sampling.
+
+        Parameters
+        ----------
+        margins : str, list or dict, default "auto"
+            The families of the margins, as in `fit_joint`.
+        copula : str, list or Copula, default "auto"
+            The family of the copula, or candidates, as in `fit_joint`.
+        scale : {"mean", "median"}, default "mean"
+            The statistic of a site that is its index flood.
+        method : {"lmoments", "parameters", "partial"}, default "lmoments"
+            How the sites are pooled.
+        margin_method : str or Estimator, optional
+            As `method` in `fit_margin`.
+        copula_method : str or Estimator, default "mpl"
+            As `method` in `fit_copula`.
+
+        Returns
+        -------
+        RegionalFit
         """
         return fit_region(self, margins, copula, scale, method, margin_method, copula_method)
 
@@ -258,9 +461,21 @@ class Region:
     ) -> Regression:
         """log μ = E log A + ε: the index floods μ against the attributes A of the catchments.
 
-        `attributes` is a table or a file with a column `site`. Those that are above 0 at every
-        gauge enter as logarithms and the other numbers as they are; `notes` tells of each.
-        Without `predictors` they are chosen stepwise by Wilks' lambda.
+        Attributes that are above 0 at every gauge enter as logarithms and the other numbers as they
+        are; the result's `notes` tells of each.
+
+        Parameters
+        ----------
+        attributes : table or path
+            The gauges' catchments, with a column `site`.
+        predictors : list of str, optional
+            The attributes to use. By default they are chosen stepwise by Wilks' lambda.
+        scale : {"mean", "median"}, default "mean"
+            The statistic of a site that is its index flood.
+
+        Returns
+        -------
+        Regression
         """
         return regress(self._records, attributes, predictors, check_choice(scale, SCALES, "scale"))
 
@@ -277,9 +492,28 @@ class Region:
     ) -> Influence:
         """The most gauges nearest `target` whose H, joint and by variable, is below `limit`.
 
-        `target` is a gauge's name or one site's attributes. Distance is the root mean square
-        difference of the attributes `using` (by default all that are well recorded), on the scales
-        of `regression` and in standard deviations. `options` go to `heterogeneity`.
+        Parameters
+        ----------
+        attributes : table or path
+            The gauges' catchments, with a column `site`.
+        target : str, dict or table
+            A gauge's name, or one site's attributes.
+        using : list of str, optional
+            The attributes in the distance. By default all that are well recorded.
+        limit : float, default 2.0
+            The value that H must stay below.
+        least : int, default 5
+            The fewest gauges to keep.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        **options : keywords
+            `norm`, `nsim`, `workers`, `null`, `copula` and `correlation`, as in `heterogeneity`,
+            except that `correlation` is 0 by default.
+
+        Returns
+        -------
+        Influence
+            Its `region` holds those gauges.
         """
         limit, least = check_number(limit, "limit"), check_count(least, "least", 2)
         simulation = {"rng": as_seed(rng), "correlation": 0, **options}

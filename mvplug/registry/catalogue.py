@@ -50,7 +50,19 @@ _index: dict[tuple[str, str], list[tuple[Plugin, Any]]] = {}
 
 
 def plugins() -> list[Plugin]:
-    """Every plugin found, the built-ins first, with what it provides or why it failed."""
+    """Every plugin found, the built-ins first, with what it provides or why it failed.
+
+    Returns
+    -------
+    list of Plugin
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> first = mv.plugins()[0]
+    >>> first.status, "gumbel" in first.provides["copulas"]
+    ('loaded', True)
+    """
     with _lock:
         if not _plugins:
             _discover()
@@ -124,12 +136,51 @@ def saved_family(kind: str, name: str, provider: str | None) -> Any:
 
 
 def weight(name: str | Weight | Callable[..., Any], /, **options: Any) -> Weight:
-    """The weight function of this name, with its options set."""
+    """The weight function of this name, with its options set.
+
+    Parameters
+    ----------
+    name : str, Weight or callable
+        A registered name, or a function of (points, joint). The built-in ones are those of
+        Salvadori et al. (2011): "most-likely" is the joint density, and "component-wise-excess" is
+        P(every X_i > x_i).
+    **options : keywords
+        Those of its function.
+
+    Returns
+    -------
+    Weight
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> mv.weight("most-likely").logarithmic
+    True
+    """
     return _criterion(Weight, name, options)
 
 
 def norm(name: str | Norm | Callable[..., Any], /, **options: Any) -> Norm:
-    """The matrix norm of this name, with its options set."""
+    """The matrix norm of this name, with its options set.
+
+    Parameters
+    ----------
+    name : str, Norm or callable
+        A registered name, or a function of matrices (..., d, d). The built-in ones are those of
+        Chebana and Ouarda (2007): "spectral", "column-sum", "row-sum" and "frobenius".
+    **options : keywords
+        Those of its function.
+
+    Returns
+    -------
+    Norm
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> float(mv.norm("frobenius")([[3, 0], [0, 4]]))
+    5.0
+    """
     return _criterion(Norm, name, options)
 
 

@@ -34,7 +34,23 @@ class Criterion:
     _hook_module: str | None = attrs.field(default=None, init=False)
 
     def with_options(self, **options: Any) -> Self:
-        """The same function with these options added; they are checked against its signature."""
+        """The same function with these options added; they are checked against its signature.
+
+        Parameters
+        ----------
+        **options : keywords
+            Those of the function.
+
+        Returns
+        -------
+        A copy, of the same class
+
+        Examples
+        --------
+        >>> import mvplug as mv
+        >>> mv.Norm("scaled", lambda a, by=1: by * abs(a).sum(axis=(-2, -1))).with_options(by=2).options
+        {'by': 2}
+        """
         merged = {**self.options, **options}
         try:
             signature = inspect.signature(self.function)
@@ -72,10 +88,29 @@ class Criterion:
 class Weight(Criterion):
     """A criterion for picking the design event on a critical layer (Salvadori et al. 2011).
 
-    `function(points, joint, **options)` scores points (n, d), and the highest score wins. Set
-    `logarithmic` if it returns the logarithm of the weight. Set `batched` if it uses `joint` only
-    through array methods such as `logpdf` and `sf`, and takes points (..., d): all replicates of
-    a bootstrap are then scored in one call.
+    Parameters
+    ----------
+    name : str
+        What it is called in results, and once registered.
+    function : callable
+        `function(points, joint, **options)` scores points (n, d), and the highest score wins.
+    options : dict, optional
+        Keywords with which the function is called.
+    logarithmic : bool, default False
+        Whether it returns the logarithm of the weight.
+    batched : bool, default False
+        Set this if it uses `joint` only through array methods such as `logpdf` and `sf`, and takes
+        points (..., d). All replicates of a bootstrap are then scored in one call.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> cheap = mv.Weight("cheap", lambda points, joint: -(4 * points[:, 0] + points[:, 1]))
+    >>> law.design_event(100, kind="or", weight=cheap).point.round().tolist()
+    [248.0, 1094.0]
     """
 
     kind: ClassVar[str] = "weight"
@@ -149,7 +184,24 @@ class Response(Criterion):
 
 @attrs.frozen(eq=False, repr=False, getstate_setstate=False)
 class Norm(Criterion):
-    """A matrix norm: `function(matrices, **options)` maps (..., d, d) to (...)."""
+    """A matrix norm: `function(matrices, **options)` maps (..., d, d) to (...).
+
+    Parameters
+    ----------
+    name : str
+        What it is called in results, and once registered.
+    function : callable
+        It gives one number for each matrix.
+    options : dict, optional
+        Keywords with which the function is called.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> largest = mv.Norm("largest", lambda matrices: abs(matrices).max(axis=(-2, -1)))
+    >>> float(largest([[1, -3], [2, 0]]))
+    3.0
+    """
 
     kind: ClassVar[str] = "norm"
     _arguments: ClassVar[int] = 1

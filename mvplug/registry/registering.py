@@ -27,6 +27,18 @@ def register(*additions: Any) -> None:
 
     Classes and functions get the provider `local`. Registering one again replaces the
     earlier one of its name, so a notebook cell can be run twice.
+
+    Parameters
+    ----------
+    *additions : class, Weight, Norm, Estimator, Response, Reader, module or path
+        What to add, for as long as this process runs.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> mv.register(mv.Norm("largest", lambda matrices: abs(matrices).max(axis=(-2, -1))))
+    >>> float(mv.norm("largest")([[1, -3], [2, 0]]))
+    3.0
     """
     for addition in additions:
         plugins()

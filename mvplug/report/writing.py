@@ -33,10 +33,35 @@ def write_report(
 ) -> Path:
     """Write report.html, the tables as CSV, results.json and model.json; return the first's path.
 
-    The files replace those of an earlier report all at once or not at all, and other files in the
-    folder are left alone. `note` stands under the title; `command` says how to repeat the run.
-    With `swmm`, the design hydrographs are also written for EPA SWMM, as hydrographs.inp. The
-    pictures are drawn by `workers` processes.
+    Parameters
+    ----------
+    analysis : SiteAnalysis, RegionAnalysis or TwoSidedAnalysis
+        What to report.
+    folder : path
+        Where to write.
+    note : str, optional
+        Text to stand under the title.
+    command : str, optional
+        How to repeat the run.
+    swmm : bool, default False
+        Whether to write the design hydrographs for EPA SWMM too, as hydrographs.inp.
+    workers : int, default 1
+        How many processes draw the pictures.
+
+    Returns
+    -------
+    Path
+        That of report.html.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> import tempfile
+    >>> flows = mv.example_flows(years=20)
+    >>> found = mv.analyse_site(flows, ["peak"], margins="gev", tests=False, intervals=False)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     print(mv.write_report(found, folder).name)
+    report.html
     """
     outline = outline_of(analysis, note)
     check_folder(folder)

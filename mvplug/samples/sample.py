@@ -64,6 +64,13 @@ class Sample:
         How many rows are left out because a value is missing; if it is censored, every value.
     estimator_options : dict
         Options that the file gave for each estimator, by its name.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> sample = mv.Sample.from_table({"year": [2001, 2002, 2003], "peak": [310, 95, 180]})
+    >>> sample.names, sample.n, sample.interarrival
+    (('peak',), 3, 1.0)
     """
 
     values: Array

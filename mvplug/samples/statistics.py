@@ -18,6 +18,18 @@ def ranks(x: Any) -> Array:
 
     Ranks run from 1 to n, and tied values share the mean of theirs.
 
+    Parameters
+    ----------
+    x : array (n,) or (..., n, d)
+        The values.
+
+    Returns
+    -------
+    ndarray
+        In the shape of x.
+
+    Examples
+    --------
     >>> ranks([5, 7, 7, 9]).tolist()
     [1.0, 2.5, 2.5, 4.0]
     """
@@ -37,7 +49,17 @@ def lcomoment_ratio(sums: Array, order: int) -> Array:
 
 @attrs.frozen(eq=False, repr=False)
 class LComoments:
-    """L-comoments up to some order. Entry [i, j] is variable i against the ranks of j."""
+    """L-comoments up to some order. Entry [i, j] is variable i against the ranks of j.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> found = mv.lcomoments([[1, 2], [2, 1], [4, 5], [8, 9], [16, 12]])
+    >>> found.matrix(2).round(2).tolist()
+    [[3.6, 3.5], [2.8, 2.9]]
+    >>> found.ratio(2).round(2).tolist()
+    [[0.58, 0.56], [0.48, 0.5]]
+    """
 
     _sums: Array
     names: tuple[str, ...]
@@ -53,13 +75,35 @@ class LComoments:
         return self._sums[..., 0, :, 0]
 
     def matrix(self, k: int) -> Array:
-        """The L-comoments of order k >= 2, (..., d, d); the diagonal holds the L-moments."""
+        """The L-comoments of order k >= 2, (..., d, d); the diagonal holds the L-moments.
+
+        Parameters
+        ----------
+        k : int
+            The order.
+
+        Returns
+        -------
+        ndarray (..., d, d)
+            Row i is in the unit of variable i.
+        """
         if check_count(k, "The order k", 2) > self.order:
             raise InputError(f"Order {k} was not computed. Call lcomoments with order={k}.")
         return self._sums[..., k - 1, :, :]
 
     def ratio(self, k: int) -> Array:
-        """λ2[ij] / λ1[i] for k = 2, whose diagonal is the L-CV; λk[ij] / λ2[ii] beyond."""
+        """λ2[ij] / λ1[i] for k = 2, whose diagonal is the L-CV; λk[ij] / λ2[ii] beyond.
+
+        Parameters
+        ----------
+        k : int
+            The order, at least 2.
+
+        Returns
+        -------
+        ndarray (..., d, d)
+            Without units.
+        """
         self.matrix(k)
         ratio = self._ratio(k)
         if not np.isfinite(ratio).all():
@@ -103,6 +147,19 @@ def lcomoments(data: Any, order: int = 4) -> LComoments:
     λk[ij] estimates Cov(X_i, P*_{k-1}(F_j(X_j))), with P* the shifted Legendre polynomials. Tied
     values share the mean weight of their ranks, so the order of the rows never matters.
 
+    Parameters
+    ----------
+    data : array, table or Sample
+        One record, or several of the same length.
+    order : int, default 4
+        The highest order.
+
+    Returns
+    -------
+    LComoments
+
+    Examples
+    --------
     >>> lcomoments([1, 2, 4, 8, 16])
     LComoments(x1: l1=6.2, l2=3.6, t2=0.580645, t3=0.444444, t4=0.166667)
     """

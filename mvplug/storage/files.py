@@ -21,6 +21,18 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         Of a fit with covariates its `.model` is kept: the law with `at`, `over` and `steady`.
     path : str or path
         The file. It has the oldest version of the format that can hold the model.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mv.save(law, f"{folder}/model.json")
+    ...     print(mv.load(f"{folder}/model.json").names)
+    ('peak', 'volume')
     """
     write_atomically(path, to_json(model))
 
@@ -33,7 +45,26 @@ def to_json(model: Any) -> str:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read what `save` wrote. No code is run from the file; its families must be registered."""
+    """Read what `save` wrote. No code is run from the file; its families must be registered.
+
+    Parameters
+    ----------
+    path : path
+        The JSON file.
+
+    Returns
+    -------
+    Joint, Copula, Margin or whatever else was saved
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mv.save(mv.copula("gumbel", theta=2), f"{folder}/model.json")
+    ...     print(mv.load(f"{folder}/model.json").params)
+    {'theta': 2.0}
+    """
     name = os.fspath(path)
     try:
         with open(path, "rb") as stream:

@@ -57,6 +57,58 @@ def site_accuracy(
     A curve's RB is the mean of its signed error, and its RRMSE the root mean square of its
     `distance`: `l1`, `l2` or `maximum` (equation 14), each taken at `size` points of the `span` as
     in `curve_errors`. Curves that share no range with the true one are counted in `no_overlap`.
+
+    Parameters
+    ----------
+    truth : Joint
+        The true law.
+    n : int
+        The number of events in each record.
+    p : float or list of float, default (0.9, 0.99)
+        The probabilities of the quantiles.
+    event : str, optional
+        A sign for each variable, as in `Joint.quantile_curve`.
+    cut : float or list of float, optional
+        Where the curves' proper parts end, as in `Joint.quantile_curve`: one, or one for each p.
+    margins : str or list, optional
+        The families of the margins to fit. By default the true ones.
+    copula : str or Copula, optional
+        The family of the copula to fit. By default the true one.
+    margin_method : str or Estimator, optional
+        As `method` in `fit_margin`.
+    copula_method : str or Estimator, default "mpl"
+        As `method` in `fit_copula`.
+    distance : {"l1", "l2", "maximum"}, default "l1"
+        How a curve's errors are summed up for its RRMSE.
+    size : int, default 100
+        At how many points a curve's error is taken.
+    span : {"shared", "union"}, default "shared"
+        The range of the first variable over which two curves are compared; see
+        `study.pointwise_errors`.
+    ends : bool, default False
+        Whether to score the curve's end points too.
+    replicates : int, default 1000
+        How many records or regions are simulated.
+    rng : int or Generator, optional
+        The seed. Without one, each call gives other numbers.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+    executor : concurrent.futures.Executor, optional
+        Where the work runs, in place of threads.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> study = mv.study.site_accuracy(law, 30, p=0.9, replicates=20, rng=1)
+    >>> study.replicates, study.failed
+    (20, 0)
     """
     site = TrueRegion([check_law(truth, "The true law")], [n])
     criteria = Criteria.of(truth, p, event, cut, distance, size, span, ends)
@@ -99,6 +151,62 @@ def region_accuracy(
 
     `method` and `scale` are as in `Region.fit`, and the other options as in `site_accuracy`. The
     families are by default those of the first site.
+
+    Parameters
+    ----------
+    region : TrueRegion
+        What to simulate.
+    method : str, default "lmoments"
+        How the sites are pooled, as in `Region.fit`.
+    scale : {"mean", "median"}, default "mean"
+        The statistic of a site that is its index flood.
+    growth : bool, default True
+        Whether to score the target `growth` too.
+    p : float or list of float, default (0.9, 0.99)
+        The probabilities of the quantiles.
+    event : str, optional
+        A sign for each variable, as in `Joint.quantile_curve`.
+    cut : float or list of float, optional
+        Where the curves' proper parts end, as in `Joint.quantile_curve`: one, or one for each p.
+    margins : str or list, optional
+        The families of the margins to fit. By default the true ones.
+    copula : str or Copula, optional
+        The family of the copula to fit. By default the true one.
+    margin_method : str or Estimator, optional
+        As `method` in `fit_margin`.
+    copula_method : str or Estimator, default "mpl"
+        As `method` in `fit_copula`.
+    distance : {"l1", "l2", "maximum"}, default "l1"
+        How a curve's errors are summed up for its RRMSE.
+    size : int, default 100
+        At how many points a curve's error is taken.
+    span : {"shared", "union"}, default "shared"
+        The range of the first variable over which two curves are compared; see
+        `study.pointwise_errors`.
+    ends : bool, default False
+        Whether to score the curve's end points too.
+    replicates : int, default 1000
+        How many records or regions are simulated.
+    rng : int or Generator, optional
+        The seed. Without one, each call gives other numbers.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+    executor : concurrent.futures.Executor, optional
+        Where the work runs, in place of threads.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> region = mv.study.make_region(law, [30] * 3)
+    >>> mv.study.region_accuracy(region, p=0.9, replicates=10, rng=1).replicates
+    10
     """
     first = check_region(region)._first
     criteria = Criteria.of(first, p, event, cut, distance, size, span, ends)

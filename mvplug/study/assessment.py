@@ -48,6 +48,50 @@ def fit_accuracy(
     gauges predict (`ungauged`). The families stay as chosen. A gauge's predictors are those that
     the other gauges' observed records choose, and the simulated gauges are independent. The other
     options are as in `site_accuracy`.
+
+    Parameters
+    ----------
+    fit : RegionalFit
+        From `Region.fit`.
+    regression : Regression, optional
+        From `Region.regression`.
+    truth : {"local", "regional"}, default "local"
+        Which law is taken as true at each gauge.
+    p : float or list of float, default (0.9, 0.99)
+        The probabilities of the quantiles.
+    event : str, optional
+        A sign for each variable, as in `Joint.quantile_curve`.
+    cut : float or list of float, optional
+        Where the curves' proper parts end, as in `Joint.quantile_curve`: one, or one for each p.
+    distance : {"l1", "l2", "maximum"}, default "l1"
+        How a curve's errors are summed up for its RRMSE.
+    size : int, default 100
+        At how many points a curve's error is taken.
+    span : {"shared", "union"}, default "shared"
+        The range of the first variable over which two curves are compared; see
+        `study.pointwise_errors`.
+    replicates : int, default 500
+        How many records or regions are simulated.
+    rng : int or Generator, optional
+        The seed. Without one, each call gives other numbers.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+    executor : concurrent.futures.Executor, optional
+        Where the work runs, in place of threads.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> fit = mv.study.make_region(law, [30] * 3).sample(rng=1).fit("gumbel", "gumbel")
+    >>> mv.study.fit_accuracy(fit, p=0.9, replicates=5, rng=1).replicates
+    5
     """
     if not isinstance(fit, RegionalFit):
         raise InputError(f"Give the result of Region.fit, not a {type(fit).__name__}.")

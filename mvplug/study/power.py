@@ -52,6 +52,43 @@ def size_and_power(
     `null`, `copula` and `nsim` are as in `Region.heterogeneity`, and the null is estimated from
     each replicate, as it would be from real gauges. A joint law as `null` is taken as known, which
     is much quicker.
+
+    Parameters
+    ----------
+    region : TrueRegion
+        What to simulate.
+    null : str or Joint, default "kappa"
+        How homogeneous regions are simulated.
+    copula : str or Copula, default "auto"
+        The family of their copula.
+    norm : str, Norm or callable, default "spectral"
+        The matrix norm; see `mvplug.norm`.
+    level : float, default 0.05
+        The significance level.
+    nsim : int, default 499
+        The number of homogeneous regions behind each test.
+    replicates : int, default 1000
+        How many records or regions are simulated.
+    rng : int or Generator, optional
+        The seed. Without one, each call gives other numbers.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+    executor : concurrent.futures.Executor, optional
+        Where the work runs, in place of threads.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> region = mv.study.make_region(law, [30] * 5, pattern="linear", spread=0.5)
+    >>> mv.study.size_and_power(region, null=law, nsim=20, replicates=5, rng=1).replicates
+    5
     """
     check_region(region, least=2)
     replicates, size = check_count(replicates, "replicates", 2), 4
@@ -182,6 +219,37 @@ def discordancy_rates(
 
     D is on the 1993 scale, and `cutoff` is by default χ²(3) / 3 at 5%, which is 2.6049. In the
     totals, `flagged` is the share of sites and `any_flagged` that of regions with such a site.
+
+    Parameters
+    ----------
+    region : TrueRegion
+        What to simulate.
+    norm : str, Norm or callable, default "spectral"
+        The matrix norm; see `mvplug.norm`.
+    cutoff : float, optional
+        The value of D above which a site is flagged.
+    replicates : int, default 1000
+        How many records or regions are simulated.
+    rng : int or Generator, optional
+        The seed. Without one, each call gives other numbers.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+    executor : concurrent.futures.Executor, optional
+        Where the work runs, in place of threads.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> region = mv.study.make_region(law, [30] * 10, discordant={1: 3})
+    >>> mv.study.discordancy_rates(region, replicates=20, rng=1).to_frame()["part"].tolist()
+    ['(joint)', 'peak', 'volume']
     """
     check_region(region, least=5)
     limit = chdtri(3, SIGNIFICANT) / 3 if cutoff is None else check_number(cutoff, "cutoff", 0)

@@ -50,8 +50,21 @@ def check_region(region: Any, least: int = 1) -> "TrueRegion":
 class TrueRegion:
     """Independent sites, each with its own joint law and record length.
 
-    `laws` is a list, whose sites are named from 1, or a mapping by name. The families may differ
-    between sites. `lengths` is one number, or one for each site.
+    Parameters
+    ----------
+    laws : list or dict of Joint
+        A list, whose sites are named from 1, or a mapping by name. The families may differ.
+    lengths : int or list of int
+        The number of events: one for all, or one for each site.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> mv.study.TrueRegion([law, law.scaled([2, 2])], [20, 30]).sample(rng=1).lengths
+    {'1': 20, '2': 30}
     """
 
     laws: dict[str, Joint]
@@ -82,7 +95,17 @@ class TrueRegion:
         return self._first.names
 
     def sample(self, *, rng: Rng = None) -> Region:
-        """One made-up set of records."""
+        """One made-up set of records.
+
+        Parameters
+        ----------
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+
+        Returns
+        -------
+        Region
+        """
         values = self._draw(as_generator(rng), 1)[:, 0]
         records = np.split(values, np.cumsum(self.lengths)[:-1], axis=1)
         columns = (dict(zip(self.names, record, strict=True)) for record in records)
@@ -154,6 +177,35 @@ def make_region(
     The factor acts `on` the `margins`, the `dependence` or `both`. It multiplies the copula's first
     parameter, and a margin's `scale` at a fixed `loc`. Where there is no such pair, or `loc` is 0,
     it multiplies the margin's L-CV at a fixed mean.
+
+    Parameters
+    ----------
+    law : Joint
+        The law of a site whose factor is 1.
+    lengths : list of int
+        The number of events at each site.
+    pattern : {"homogeneous", "linear", "bimodal"}, default "homogeneous"
+        How the factors vary between sites.
+    spread : float, optional
+        The range of the factors, for the last two patterns.
+    on : {"margins", "dependence", "both"}, default "both"
+        What the factors act on.
+    discordant : dict, optional
+        Further factors by site number, as in {1: 10}.
+
+    Returns
+    -------
+    TrueRegion
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> region = mv.study.make_region(law, [30] * 3, pattern="linear", spread=0.5)
+    >>> [own.copula.theta for own in region.laws.values()]
+    [1.5, 2.0, 2.5]
     """
     check_law(law, "The central law")
     check_choice(on, ("margins", "dependence", "both"), "part to vary")

@@ -15,6 +15,17 @@ class Study:
     """The figures of a study, as fractions. The column `<figure>_se` is a Monte Carlo error.
 
     `failed` of the `replicates` had no fit, and are in no figure.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> region = mv.study.make_region(law, [30] * 10)
+    >>> study = mv.study.discordancy_rates(region, replicates=20, rng=1)
+    >>> len(study.to_frame()), len(study.to_frame(by_site=True))
+    (3, 30)
     """
 
     title: str
@@ -24,7 +35,17 @@ class Study:
     _sites: list[Row]
 
     def to_frame(self, *, by_site: bool = False) -> Any:
-        """The figures in total, or for each site."""
+        """The figures in total, or for each site.
+
+        Parameters
+        ----------
+        by_site : bool, default False
+            Whether to give each site its own rows.
+
+        Returns
+        -------
+        DataFrame
+        """
         if by_site and not self._sites:
             raise InputError("This study has no figures by site. Leave by_site out.")
         return frame(self._sites if by_site else self._totals)

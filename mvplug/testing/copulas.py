@@ -29,6 +29,16 @@ def check_copula(copula: Copula | type[Copula] | str) -> None:
     `sf`, the density, the conditional laws and the sampler against the CDF, tau, rho and the
     Kendall function against the sample, the CDF at the parameters' limits, and fit recovery.
     The random points are the same on every call.
+
+    Parameters
+    ----------
+    copula : Copula, class or str
+        What to check.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> mv.testing.check_copula(mv.copula("clayton", theta=2))
     """
     if isinstance(copula, type) and issubclass(copula, Copula):
         with checking(f"The class {copula.__name__}", "definition"):

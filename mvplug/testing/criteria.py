@@ -27,6 +27,18 @@ def check_weight(weight: Weight | Callable[..., Any] | str, *, joint: Joint | No
     It must give each point one score that does not depend on the other points, leave them
     unchanged, prefer some to others, and, if `batched`, score many laws at once as it does singly.
     The default law is made up: `peak` in m3/s and `volume` in m3/s*day.
+
+    Parameters
+    ----------
+    weight : Weight, callable or str
+        What to check.
+    joint : Joint, optional
+        A law with the variables that the weight expects.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> mv.testing.check_weight("most-likely")
     """
     chosen, law = catalogue.weight(weight), joint or _made_up_floods()
     subject, points = f"The {chosen.name} weight", law.critical_layer(100, kind="and").points
@@ -131,6 +143,16 @@ def check_norm(norm: Norm | Callable[..., Any] | str) -> None:
     """Check a norm, with its options set, on matrices of one, two and three variables.
 
     It must give each matrix one value, and be positive, absolutely homogeneous and subadditive.
+
+    Parameters
+    ----------
+    norm : Norm, callable or str
+        What to check.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> mv.testing.check_norm("spectral")
     """
     chosen, rng = catalogue.norm(norm), np.random.default_rng(1)
     subject = f"The {chosen.name} norm"

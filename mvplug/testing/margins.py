@@ -18,6 +18,16 @@ def check_margin(margin: Margin | type[Margin] | str) -> None:
 
     In order: increasing quantiles, the upper tail (`isf`, `sf`), the CDF against the quantiles,
     the support, the density against the CDF, the parameters' limits, and fit recovery.
+
+    Parameters
+    ----------
+    margin : Margin, class or str
+        What to check.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> mv.testing.check_margin("gumbel")
     """
     if not isinstance(margin, Margin):
         family = margin_family(margin)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import attrs
 
@@ -17,6 +17,7 @@ from mvplug.analysis.batch.jobs import ForwardingExecutor, GaugeJob, Outcome, Pl
 from mvplug.analysis.batch.result import SitesAnalysis
 from mvplug.analysis.json_data import plain
 from mvplug.analysis.site.running import SiteSettings, as_input_options
+from mvplug.analysis.site.settings import SiteKeywords
 from mvplug.events.gauge_events import Failure, GaugeEvents
 from mvplug.events.loading import InputOptions, walk_gauges
 
@@ -29,7 +30,7 @@ def analyse_sites(
     executor: Executor | None = None,
     workers: int = 1,
     checkpoint: str | os.PathLike[str] | None = None,
-    **settings: Any,
+    **settings: Unpack[SiteKeywords],
 ) -> SitesAnalysis:
     """`analyse_site`, with the same keywords, for each gauge of a table, folder or mapping.
 
@@ -39,6 +40,40 @@ def analyse_sites(
 
     Each finished gauge is saved in the folder `checkpoint`, and is used again only for the same
     events, options, seed and code. Without `rng`, runs that share the folder share a seed.
+
+    Parameters
+    ----------
+    source : path, table, list or dict
+        The records of many gauges: files, a folder, a table with a column `site`, or a mapping by
+        name.
+    columns : list of str, optional
+        The variables. By default they are found from the table.
+    options : dict, optional
+        Keywords of `read_flows` and `extract_events`, and `perception` and `lower` as in
+        `Sample.from_table`.
+    executor : concurrent.futures.Executor, optional
+        Where the work runs, in place of threads.
+    workers : int, default 1
+        How many gauges run at once, on threads.
+    checkpoint : path, optional
+        A folder in which each finished gauge is saved.
+    **settings : keywords
+        The other keywords of `analyse_site`, for every gauge.
+
+    Returns
+    -------
+    SitesAnalysis
+        With `results` and `failures` by gauge.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> flows = mv.example_flows(sites=2, years=30)
+    >>> found = mv.analyse_sites(
+    ...     flows, margins="gev", copula="gumbel", kinds="and", tests=False, intervals=False
+    ... )
+    >>> len(found.results), found.failures
+    (2, {})
     """
     chosen, reading = SiteSettings.of(**settings), as_input_options(options)
     return analyse_gauges(

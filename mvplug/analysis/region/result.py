@@ -85,7 +85,13 @@ class RegionAnalysis:
         return describe(len(self.region.sites), *evidence)
 
     def models(self) -> dict[str, Joint]:
-        """The growth law and the law at every site, for `save`. A name in use gets a suffix."""
+        """The growth law and the law at every site, for `save`. A name in use gets a suffix.
+
+        Returns
+        -------
+        dict of Joint
+            By site, and the growth law under "growth".
+        """
         laws = [(site, "gauge", self.fit.at(site)) for site in self.region.sites]
         laws += [(name, "ungauged", self.fit.at(p)) for name, p in self.predictions.items()]
         laws += [

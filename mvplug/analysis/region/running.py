@@ -77,13 +77,77 @@ def analyse_region(
 ) -> RegionAnalysis:
     """Everything that `mvplug region` does, for daily flows or a table of events at many gauges.
 
-    `attributes` describes the gauges' catchments and `ungauged` those of the sites to predict at;
-    with `influence` each of those also gets the events of its own region of influence. No gauge
-    is left out unless it is unusable or named in `exclude`. `bounds` hold at every site, in its
-    own units. `null` and `null_copula` describe the simulated homogeneous regions. `options` holds
-    keywords of `read_flows` and `extract_events`; the others are those of `Region`'s methods and
-    of `design_event`. With `method="partial"` each gauge's events come from its partly pooled law.
-    Warnings are kept in the result, not issued.
+    Parameters
+    ----------
+    source : path, table, list or dict
+        The gauges' records: files, a folder, a table with a column `site`, or a mapping by name.
+    columns : list of str, optional
+        The variables. By default they are found from the table.
+    attributes : table or path, optional
+        The gauges' catchments, with a column `site`.
+    ungauged : table or path, optional
+        The same attributes of the sites to predict at.
+    exclude : list of str, optional
+        Gauges to leave out.
+    return_periods : list of float, default (10, 100)
+        In years.
+    kinds : list of str, default ("or", "and", "kendall")
+        The kinds of return period; see `Joint.return_period`.
+    weight : str, Weight or callable, default "most-likely"
+        What picks the design event among those of its return period; see `mvplug.weight`.
+    bounds : dict, optional
+        Limits (low, high) on the design events by variable. They hold at every site, in its own
+        units.
+    norm : str, Norm or callable, default "spectral"
+        The matrix norm; see `mvplug.norm`.
+    null : {"kappa", "pickands", "permutation"}, default "kappa"
+        How homogeneous regions are simulated; see `Region`.
+    null_copula : str or Copula, default "auto"
+        The copula of those regions, as `copula` in `Region.heterogeneity`.
+    margins : str, list or dict, default "auto"
+        The families of the margins, as in `fit_joint`.
+    copula : str, list or Copula, default "auto"
+        The family of the copula, or candidates, as in `fit_joint`.
+    scale : {"mean", "median"}, default "mean"
+        The statistic of a site that is its index flood.
+    method : {"lmoments", "parameters", "partial"}, default "lmoments"
+        As in `Region.fit`. With "partial" each gauge's events come from its partly pooled law.
+    margin_method : str or Estimator, optional
+        As `method` in `fit_margin`.
+    copula_method : str or Estimator, default "mpl"
+        As `method` in `fit_copula`.
+    predictors : list of str, optional
+        The attributes in the regression. By default they are chosen stepwise.
+    influence : bool, default False
+        Whether each ungauged site also gets the events of its own region of influence.
+    intervals : bool, default True
+        Whether to compute intervals.
+    level : float, default 0.9
+        The confidence level.
+    nsim : int, default 1000
+        The number of simulations for the screening and the intervals, at least 20.
+    rng : int or Generator, optional
+        The seed. Without one, a seed is drawn and kept in the result's `options`.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+    options : dict, optional
+        Keywords of `read_flows` and `extract_events`, and `perception` and `lower` as in
+        `Sample.from_table`.
+
+    Returns
+    -------
+    RegionAnalysis
+        With the `verdict`, the `fit`, the `design_events`, `warnings`, `tables()` and `to_dict()`.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> flows = mv.example_flows(sites=3, years=20)
+    >>> found = mv.analyse_region(
+    ...     flows, margins="gev", copula="gumbel", kinds="and", intervals=False, nsim=20, rng=1
+    ... )
+    >>> found.to_frame()["source"].unique().tolist()
+    ['growth', 'gauge']
     """
     settings = SiteSettings(
         return_periods=return_periods,

@@ -70,7 +70,12 @@ class SiteAnalysis:
         return hydrographs_of(cases, self.loaded, self.options["input"], record=True)
 
     def to_frame(self) -> Any:
-        """A row for each design event; intervals are `<variable>_low` and `_high`."""
+        """A row for each design event; intervals are `<variable>_low` and `_high`.
+
+        Returns
+        -------
+        DataFrame
+        """
         entries, names = self._design_entries(), self.model.names
         sides = {"": "point"}
         if any(entry["low"] for entry in entries):

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import attrs
 import numpy as np
@@ -21,7 +21,7 @@ from mvplug.analysis.site.cautions import warn_of_doubts
 from mvplug.analysis.site.changing import with_covariates_apart
 from mvplug.analysis.site.history import with_dry_years
 from mvplug.analysis.site.result import DesignRow, SiteAnalysis
-from mvplug.analysis.site.settings import SiteSettings
+from mvplug.analysis.site.settings import SiteKeywords, SiteSettings
 from mvplug.analysis.site.supplements import SUPPLEMENTS
 from mvplug.copulas.gof import IndependenceTest, independence_test
 from mvplug.events.gauge_events import GaugeEvents
@@ -41,16 +41,97 @@ def analyse_site(
     *,
     options: InputOptions | Mapping[str, Any] | None = None,
     workers: int = 1,
-    **settings: Any,
+    **settings: Unpack[SiteKeywords],
 ) -> SiteAnalysis:
     """Everything that `mvplug site` does, for one gauge's daily flows or table of events.
 
-    `options` holds keywords of `read_flows` and `extract_events`. The other keywords are
-    `return_periods` (10, 100), `kinds` (or, and, kendall), `weight`, `bounds`, `level` (0.9),
-    `nsim` (1000) and `rng`; `margins`, `copula`, `method`, `margin_method`, `copula_method`,
-    `fixed`, `low_outliers` and `interarrival` as in `fit_joint`; and `tests` and `intervals`, which
-    False switches off.
-    Warnings are kept in the result, not issued.
+    Parameters
+    ----------
+    source : path, table or Sample
+        Daily flows, annual peaks or a table of events, of one gauge.
+    columns : list of str, optional
+        The variables. By default they are found from the table.
+    options : dict, optional
+        Keywords of `read_flows` and `extract_events`, and `perception` and `lower` as in
+        `Sample.from_table`.
+    workers : int, default 1
+        How many threads share the work. The numbers do not depend on it.
+    **settings : keywords
+        Any of those below.
+
+    Other Parameters
+    ----------------
+    return_periods : float or list of float, default (10, 100)
+        In years.
+    kinds : str or list of str, default ("or", "and", "kendall")
+        The kinds of return period; see `Joint.return_period`.
+    weight : str, Weight or callable, default "most-likely"
+        What picks each design event; see `Joint.design_event`.
+    bounds : dict, optional
+        Limits (low, high) on the design events by variable, in its unit.
+    margins : str, list or dict, default "auto"
+        The families of the margins, as in `fit_joint`.
+    copula : str, list or Copula, default "auto"
+        The family of the copula, or candidates, as in `fit_joint`.
+    method : str or Estimator, optional
+        A method that fits all parameters together, as in `fit_joint`.
+    margin_method : str or Estimator, optional
+        As `method` in `fit_margin`.
+    copula_method : str or Estimator, default "mpl"
+        As `method` in `fit_copula`.
+    fixed : dict, optional
+        Parameters to hold, named as in {"peak.loc": 0}.
+    low_outliers : "keep", "censor", float or dict, default "keep"
+        As in `fit_joint`.
+    interarrival : float, optional
+        The mean years between events, in place of what the record shows.
+    tests : bool, default True
+        Whether to run the tests of fit and of independence.
+    intervals : bool, default True
+        Whether to compute intervals.
+    level : float, default 0.9
+        The confidence level.
+    nsim : int, default 1000
+        The number of simulations for the tests and the intervals, at least 20.
+    rng : int or Generator, optional
+        The seed. Without one, a seed is drawn and kept in the result's `options`.
+    covariates : dict or list of dict, optional
+        What may change, as in `fit_joint`. The changing law is fitted beside the steady one.
+    covariate_table : table or path, optional
+        More covariates, with a row for each year.
+    at : dict, optional
+        The covariates' values at which to give the changing law's design events.
+    life : (int, int), optional
+        The first and last year of a design life under the changing law.
+    risk : float, default 0.1
+        The chance that the life's design events are exceeded within it.
+    response : str, Response or callable, optional
+        What an event does to a structure; see `mvplug.response`.
+    response_table : table or path, optional
+        In place of `response`, the runs of a model; see `Joint.response_from_runs`.
+    limits : list of float, optional
+        Values of the response, in its unit, whose return periods and risks are wanted.
+    design_life : float, default 50
+        The years over which those risks are taken.
+    runs : int, optional
+        How many events to list for a costly model; see `Joint.events_to_run`.
+
+    Returns
+    -------
+    SiteAnalysis
+        With the `model`, its `fit`, the `design_events`, `warnings`, `tables()` and `to_dict()`.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> flows = mv.example_flows(years=30)
+    >>> found = mv.analyse_site(
+    ...     flows, margins="gev", copula="gumbel", kinds="and", tests=False, intervals=False
+    ... )
+    >>> found.to_frame()[["return_period", "peak", "volume"]].round()
+       return_period   peak  volume
+    0           10.0  584.0  3882.0
+    1          100.0  683.0  4533.0
     """
     chosen, reading = SiteSettings.of(**settings), as_input_options(options)
     with collect_warnings() as messages:

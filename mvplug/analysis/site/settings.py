@@ -1,7 +1,7 @@
 """What to do with a gauge's events, checked before any work starts."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 import attrs
 import numpy as np
@@ -14,6 +14,7 @@ from mvplug._base.text import kind_label
 from mvplug.analysis.json_data import plain
 from mvplug.analysis.site.supplements import take_options
 from mvplug.copulas.selection import candidate_families
+from mvplug.inference.covariates.request import Forms
 from mvplug.joint.kinds import kind_named, partner_caution
 from mvplug.margins.choice import is_choice
 from mvplug.margins.named import margin_family
@@ -63,6 +64,38 @@ def _seed(rng: Rng) -> int:
         if isinstance(seed := plain_number(rng), int | float)
         else int(stream.integers(2**31))
     )
+
+
+class SiteKeywords(TypedDict, total=False):
+    """The keywords of `analyse_site` and its supplements, for editors and type checkers."""
+
+    return_periods: float | Sequence[float]
+    kinds: str | Sequence[str]
+    weight: Any
+    bounds: Mapping[str, Any] | None
+    margins: Any
+    copula: Any
+    method: Any
+    margin_method: Any
+    copula_method: Any
+    fixed: Mapping[str, float] | None
+    low_outliers: str | float | Mapping[str, str | float]
+    interarrival: float | None
+    tests: bool
+    intervals: bool
+    level: float
+    nsim: int
+    rng: Rng
+    covariates: Forms | None
+    covariate_table: Any
+    at: Mapping[str, float] | None
+    life: tuple[int, int] | None
+    risk: float
+    response: Any
+    response_table: Any
+    limits: float | Sequence[float] | None
+    design_life: float
+    runs: int | None
 
 
 @attrs.frozen(kw_only=True)

@@ -40,6 +40,17 @@ class ChangingFit:
     ----------
     sample : Sample
         What it was fitted to.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+    >>> fit = mv.fit_joint(events, "gumbel", columns=["peak"], covariates={"peak.loc": "year"})
+    >>> fit.at(year=2010).names, len(fit.over(range(2001, 2011)).laws)
+    (('peak',), 10)
+    >>> fit.bootstrap(nsim=20, rng=1).nsim
+    20
+    >>> tests = fit.residual_tests(nsim=20, rng=1)
     """
 
     sample: Sample
@@ -92,11 +103,36 @@ class ChangingFit:
         return sum(fit.aic if fit else np.nan for fit in fits.values())
 
     def at(self, values: Mapping[str, float] | None = None, /, **more: float) -> Joint:
-        """The ordinary joint law at these values of the covariates; see `ChangingLaw.at`."""
+        """The ordinary joint law at these values of the covariates.
+
+        Parameters
+        ----------
+        values : dict, optional
+            A number for each covariate. `year` also sets a step such as `from_1968`, and any
+            covariate that the fit's table of covariates holds for that year.
+        **more : float
+            The same, as keywords.
+
+        Returns
+        -------
+        Joint
+            With a warning if the year or a covariate lies outside the record's range.
+        """
         return self._law.at(values, **more)
 
     def over(self, table: Any) -> DesignLife:
-        """The design life whose years have these covariates; see `ChangingLaw.over`."""
+        """The design life whose years have these covariates.
+
+        Parameters
+        ----------
+        table : table, or list of years
+            A row for each year of the life, with a column for each covariate.
+
+        Returns
+        -------
+        DesignLife
+            With a warning if the years or a covariate lie outside the record's range.
+        """
         return self._law.over(table)
 
     def bootstrap(

@@ -106,7 +106,19 @@ def _influence_on_quantile(fit: PartFit, last: Conditions, is_low: bool) -> Arra
 
 @attrs.frozen(eq=False, repr=False)
 class ChangingReplicates:
-    """Changing laws that could have given the record, over every family and form offered."""
+    """Changing laws that could have given the record, over every family and form offered.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+    >>> fit = mv.fit_joint(events, "gumbel", columns=["peak"], covariates={"peak.loc": "year"})
+    >>> replicates = fit.bootstrap(nsim=20, rng=1)
+    >>> replicates.at(year=2010).quantile_interval(100).names
+    ('peak',)
+    >>> replicates.over(range(2001, 2011)).level_interval(0.1).names
+    ('peak',)
+    """
 
     estimate: ChangingLaw
     nsim: int
@@ -121,6 +133,14 @@ class ChangingReplicates:
     def at(self, values: Mapping[str, float] | None = None, /, **more: float) -> Replicates:
         """The replicates at these values of the covariates, as for the fit's method `at`.
 
+        Parameters
+        ----------
+        values : dict, optional
+            A number for each covariate. `year` also sets a step such as `from_1968`, and any
+            covariate that the fit's table of covariates holds for that year.
+        **more : float
+            The same, as keywords.
+
         Returns
         -------
         Replicates
@@ -130,6 +150,11 @@ class ChangingReplicates:
 
     def over(self, table: Any) -> "LifeReplicates":
         """The replicates of a design life, as for the fit's method `over`.
+
+        Parameters
+        ----------
+        table : table, or list of years
+            A row for each year of the life, with a column for each covariate.
 
         Returns
         -------
@@ -228,7 +253,20 @@ def _is_straight(run: Array) -> bool:
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class LifeReplicates:
-    """Design lives that could follow from the record. The covariates are taken as given."""
+    """Design lives that could follow from the record. The covariates are taken as given.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(years=30)).to_frame()
+    >>> fit = mv.fit_joint(events, "gumbel", columns=["peak"], covariates={"peak.loc": "year"})
+    >>> lives = fit.bootstrap(nsim=20, rng=1).over(range(2001, 2011))
+    >>> value = lives.level_interval(0.1).estimate
+    >>> round(float(lives.risk_interval(value, kind="or").estimate), 3)
+    0.1
+    >>> lives.design_interval(0.1, kind="or").names
+    ('peak',)
+    """
 
     estimate: DesignLife
     _lives: tuple[Lives, ...]
@@ -239,7 +277,22 @@ class LifeReplicates:
         return [lives.with_tabled_margins() for lives in self._lives]
 
     def risk_interval(self, x: Any, *, kind: str, level: float = 0.9) -> Interval:
-        """For `DesignLife.risk`, with this confidence level."""
+        """For `DesignLife.risk`, with this confidence level.
+
+        Parameters
+        ----------
+        x : array (..., dim), dict or DataFrame
+            Events, in the variables' units.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            Of probabilities.
+        """
         estimate, values = self.estimate.risk(x, kind=kind), self.estimate.laws[0]._values(x)
         own, points = self.estimate._kind(kind), values.reshape(len(values), 1, -1)
         hazards = [
@@ -250,7 +303,20 @@ class LifeReplicates:
         return self._ranker._interval(estimate, draws, level, ("risk",))
 
     def level_interval(self, risk: float, *, level: float = 0.9) -> Interval:
-        """For `DesignLife.levels`, with this confidence level."""
+        """For `DesignLife.levels`, with this confidence level.
+
+        Parameters
+        ----------
+        risk : float
+            The chance of at least one exceedance within the life, between 0 and 1.
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            In the variables' units.
+        """
         estimate, kind = self.estimate.levels(risk), kinds.kind_for(self.estimate.laws[0], "or")
         rays = (LifeRays.at_risk(lives, checked_risk(risk), kind) for lives in self._tabled)
         draws = np.concatenate([life_design.ends_of(own) for own in rays])
@@ -266,7 +332,26 @@ class LifeReplicates:
         bounds: Mapping[str, Any] | None = None,
         level: float = 0.9,
     ) -> Interval:
-        """For each coordinate of `DesignLife.design_event`, with this confidence level."""
+        """For each coordinate of `DesignLife.design_event`, with this confidence level.
+
+        Parameters
+        ----------
+        risk : float
+            The chance of at least one exceedance within the life, between 0 and 1.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        weight : str, Weight or callable, default "most-likely"
+            What picks the design event among those of its return period; see `mvplug.weight`.
+        bounds : dict, optional
+            Limits (low, high) on the design event by variable, in its unit. Either may be None.
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            In the variables' units.
+        """
         event = self.estimate.design_event(risk, kind=kind, weight=weight, bounds=bounds)
         return self._around(event, weight, bounds, level)
 

@@ -109,6 +109,15 @@ class RegionalReplicates:
     the replicates, for each variable and for "copula". `site_spread` is the standard deviation of
     the true L-CV between sites, relative to its mean. It widens the intervals at sites; unless the
     pooling is partial, it is 0 where the L-CVs do not differ at the 5% level.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(sites=8, years=20)).to_frame()
+    >>> region = mv.Region.from_table(events, ["peak", "volume"])
+    >>> replicates = region.fit("gev", "gumbel").bootstrap(nsim=20, rng=1)
+    >>> replicates.at(region.sites[0]).quantile_interval(100).names
+    ('peak', 'volume')
     """
 
     correlation: float
@@ -133,7 +142,18 @@ class RegionalReplicates:
         return self.growth.failed
 
     def at(self, site: Any) -> Replicates:
-        """The replicates at a gauge, at a `Prediction`, or for index floods taken as exact."""
+        """The replicates at a gauge, at a `Prediction`, or for index floods taken as exact.
+
+        Parameters
+        ----------
+        site : str, Prediction, array or dict
+            A gauge's name, a result of `Regression.predict`, or an index flood for each variable.
+
+        Returns
+        -------
+        Replicates
+            With `quantile_interval`, `design_interval` and the rest.
+        """
         estimate, local = self._fit.at(site), self._unscaled(site)
         index, years = self._indices(site), self._interarrivals(site)
 

@@ -68,6 +68,37 @@ def pointwise_errors(
     Both are (curves, size), at the middles of equal steps over the range that the two proper parts
     share. A row is NaN if they share none. With `span="union"` the range holds both proper parts,
     and each curve keeps the value of its nearer end outside its own, so every row has numbers.
+
+    Parameters
+    ----------
+    estimate : Joint
+        The estimated law of two variables.
+    truth : Joint
+        The true law.
+    p : float
+        The probability of the curve.
+    event : str, default "<<"
+        A sign for each variable, as in `Joint.quantile_curve`.
+    cut : float, optional
+        Where a curve's proper part ends; see `Joint.quantile_curve`.
+    size : int, default 200
+        At how many points a curve's error is taken.
+    span : {"shared", "union"}, default "shared"
+        Which range of the first variable.
+
+    Returns
+    -------
+    x, errors : ndarray (curves, size)
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> x, errors = mv.study.pointwise_errors(law.scaled([1, 1.1]), law, 0.9, size=3)
+    >>> errors.round(3).tolist()
+    [[0.1, 0.1, 0.1]]
     """
     if (estimate.dim, truth.dim) != (2, 2) or estimate.names != truth.names:
         raise InputError(
@@ -102,7 +133,40 @@ def curve_errors(
     size: int = 200,
     span: str = "shared",
 ) -> CurveErrors:
-    """The `pointwise_errors` averaged over their range (equations 13 and 14)."""
+    """The `pointwise_errors` averaged over their range (equations 13 and 14).
+
+    Parameters
+    ----------
+    estimate : Joint
+        The estimated law of two variables.
+    truth : Joint
+        The true law.
+    p : float
+        The probability of the curve.
+    event : str, default "<<"
+        A sign for each variable, as in `Joint.quantile_curve`.
+    cut : float, optional
+        Where a curve's proper part ends; see `Joint.quantile_curve`.
+    size : int, default 200
+        At how many points a curve's error is taken.
+    span : {"shared", "union"}, default "shared"
+        The range of the first variable over which two curves are compared; see
+        `study.pointwise_errors`.
+
+    Returns
+    -------
+    CurveErrors
+        As fractions.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> round(float(mv.study.curve_errors(law.scaled([1, 1.1]), law, 0.9).bias), 3)
+    0.1
+    """
     x, errors = pointwise_errors(estimate, truth, p, event=event, cut=cut, size=size, span=span)
     sizes = np.abs(errors)
     rms = np.sqrt(np.square(errors).mean(axis=1))

@@ -49,6 +49,21 @@ class RegionalFit:
 
     `margins` and `copula` hold the rankings of the families on the pooled, scaled events. With
     partial pooling each gauge has a growth law of its own, and `growth` serves ungauged sites.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(sites=8, years=20)).to_frame()
+    >>> region = mv.Region.from_table(events, ["peak", "volume"])
+    >>> fit, site = region.fit("gev", "gumbel"), region.sites[0]
+    >>> fit.at(site).univariate_quantiles(100).round().tolist()
+    [859.0, 5689.0]
+    >>> len(fit.site_by_site().rows), len(fit.leave_one_out().sites)
+    (24, 8)
+    >>> fit.bootstrap(nsim=20, rng=1).nsim  # use the default nsim for real work
+    20
+    >>> fit.design_interval(100, kind="or", site=site, nsim=20, rng=1).names
+    ('peak', 'volume')
     """
 
     growth: Joint
@@ -74,7 +89,18 @@ class RegionalFit:
         return self.region.index_floods(scale=self.scale)
 
     def at(self, site: Any) -> Joint:
-        """The law at a gauge, at a regression's `Prediction`, or for given index floods."""
+        """The law at a gauge, at a regression's `Prediction`, or for given index floods.
+
+        Parameters
+        ----------
+        site : str, Prediction, array or dict
+            A gauge's name, a result of `Regression.predict`, or an index flood for each variable.
+
+        Returns
+        -------
+        Joint
+            The growth law times the site's index floods, in the variables' units.
+        """
         law = self._growth_at(site).scaled(self._index_at(site), units=self.region.units)
         return attrs.evolve(law, interarrival=self._interarrival_at(site))
 
@@ -130,6 +156,19 @@ class RegionalFit:
 
         A test on the pooled events rejects nearly every family, because it takes events of the
         same year at different gauges as independent. Tests at each site do not.
+
+        Parameters
+        ----------
+        nsim : int, default 0
+            The number of simulations for each test; 0 for no tests.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        SiteChoices
         """
         return choose_by_site(self, check_count(nsim, "nsim", 0), rng, workers)
 
@@ -145,6 +184,22 @@ class RegionalFit:
 
         Its gauges have the observed years, and in the same year the observed correlations or the
         one given. Where families were chosen among candidates, each has a share of the replicates.
+
+        Parameters
+        ----------
+        nsim : int, default 1000
+            The number of simulated regions, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+        correlation : float, optional
+            The correlation between gauges in the same year, in place of the estimated one. 0 takes
+            them as independent.
+
+        Returns
+        -------
+        RegionalReplicates
         """
         correlation = checked_correlation(correlation)
         return regional_bootstrap(self, check_count(nsim, "nsim", 20), rng, workers, correlation)
@@ -155,18 +210,48 @@ class RegionalFit:
         *,
         kind: str,
         site: Any = None,
+        weight: Any = "most-likely",
+        bounds: Mapping[str, Any] | None = None,
+        level: float = 0.9,
         nsim: int = DEFAULT_NSIM,
         rng: Rng = None,
         workers: int = 1,
-        **options: Any,
     ) -> Interval:
         """The interval of a design event at a `site` as in `at`, or of the growth event.
 
-        `options` are `level`, `weight` and `bounds`. For several intervals call `bootstrap` once.
+        Each call runs the bootstrap anew. For several intervals call `bootstrap` once.
+
+        Parameters
+        ----------
+        return_period : float
+            In years.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
+        site : str, Prediction, array or dict, optional
+            A gauge's name, a result of `Regression.predict`, or an index flood for each variable.
+        weight : str, Weight or callable, default "most-likely"
+            What picks the design event among those of its return period; see `mvplug.weight`.
+        bounds : dict, optional
+            Limits (low, high) on the design event by variable, in its unit. Either may be None.
+        level : float, default 0.9
+            The confidence level.
+        nsim : int, default 1000
+            The number of simulated regions, at least 20.
+        rng : int or Generator, optional
+            The seed. Without one, each call gives other numbers.
+        workers : int, default 1
+            How many threads share the work. The numbers do not depend on it.
+
+        Returns
+        -------
+        Interval
+            For one coordinate at a time.
         """
         replicates = self.bootstrap(nsim=nsim, rng=rng, workers=workers)
         chosen = replicates.growth if site is None else replicates.at(site)
-        return chosen.design_interval(return_period, kind=kind, workers=workers, **options)
+        return chosen.design_interval(
+            return_period, kind=kind, weight=weight, bounds=bounds, level=level, workers=workers
+        )
 
     def leave_one_out(
         self,
@@ -180,6 +265,22 @@ class RegionalFit:
 
         The families stay as chosen. With a `regression` each gauge is also treated as ungauged.
         `span` is as in `study.curve_errors`: with "shared" the worst curves are often in no score.
+
+        Parameters
+        ----------
+        regression : Regression, optional
+            From `Region.regression`.
+        p : float, default 0.99
+            The non-exceedance probability of the quantiles.
+        cut : float, optional
+            Where a curve's proper part ends; see `Joint.quantile_curve`.
+        span : {"shared", "union"}, default "union"
+            The range of the first variable over which two curves are compared; see
+            `study.pointwise_errors`.
+
+        Returns
+        -------
+        Assessment
         """
         p = check_number(p, "The probability p", 0, 1)
         return assess(self, regression, p, cut, check_choice(span, SPANS, "span"))

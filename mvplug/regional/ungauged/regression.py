@@ -17,7 +17,20 @@ from mvplug.regional.ungauged.stepwise import LeastSquares, Step, choose
 
 @attrs.frozen(eq=False, repr=False)
 class Prediction:
-    """The index floods predicted for a site: the medians of their predictive law."""
+    """The index floods predicted for a site: the medians of their predictive law.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(sites=8, years=20)).to_frame()
+    >>> region = mv.Region.from_table(events, ["peak", "volume"])
+    >>> regression = region.regression(mv.example_attributes(sites=8), predictors=["area_km2"])
+    >>> (found,) = regression.predict({"area_km2": 500}).values()
+    >>> [end.round().tolist() for end in found.interval(0.9)]
+    [[46.0, 308.0], [91.0, 578.0]]
+    >>> found.to_frame()["variable"].tolist()
+    ['peak', 'volume']
+    """
 
     name: str
     index: Array
@@ -29,7 +42,19 @@ class Prediction:
     _degrees: int
 
     def interval(self, level: float = 0.9) -> tuple[Array, Array]:
-        """The limits of each index flood from the regression's error."""
+        """The limits of each index flood from the regression's error.
+
+        On the scale of logarithms they are the prediction ± Student's t times its standard error.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        low, high : ndarray (d,)
+        """
         tail = (1 - check_number(level, "level", 0, 1)) / 2
         factor = np.exp(stdtrit(self._degrees, tail) * np.sqrt(np.diag(self._covariance)))
         return self.index * factor, self.index / factor
@@ -43,7 +68,17 @@ class Prediction:
         return np.exp(normal / np.sqrt(rng.chisquare(self._degrees, (count, 1)) / self._degrees))
 
     def to_frame(self, level: float = 0.9) -> Any:
-        """A row for each variable."""
+        """A row for each variable.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+        """
         low, high = self.interval(level)
         columns = {"site": self.name, "variable": self.names, "index": self.index}
         words = {"predictors": ", ".join(self.predictors), "outside": ", ".join(self.outside)}
@@ -118,6 +153,16 @@ class Regression:
 
     `r2`, `r2_log`, `bias` and `rrmse` score `left_out_predictions`: each gauge as predicted by
     the others, with the choice of attributes made afresh. `bias` and `rrmse` are fractions.
+
+    Examples
+    --------
+    >>> import mvplug as mv
+    >>> events = mv.extract_events(mv.example_flows(sites=8, years=20)).to_frame()
+    >>> region = mv.Region.from_table(events, ["peak", "volume"])
+    >>> basins = mv.example_attributes(sites=9)
+    >>> regression = region.regression(basins[:8], predictors=["area_km2"])
+    >>> [found.index.round().tolist() for found in regression.predict(basins[8:]).values()]
+    [[492.0, 3224.0]]
     """
 
     names: tuple[str, ...]
@@ -192,6 +237,16 @@ class Regression:
 
         A site that lacks a chosen attribute gets its own regression, on those that it has. There
         is a warning for that, and for a site unlike the gauges.
+
+        Parameters
+        ----------
+        targets : table, path or dict
+            The attributes of the sites, in the units of the gauges' attributes.
+
+        Returns
+        -------
+        dict of Prediction
+            By site. Give one to `RegionalFit.at` for the law there.
         """
         table = read_catchments(targets, "table of ungauged sites")
         return {site: self._predict(table, site) for site in table.sites}
