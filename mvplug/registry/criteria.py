@@ -48,7 +48,8 @@ class Criterion:
         Examples
         --------
         >>> import mvplug as mv
-        >>> mv.Norm("scaled", lambda a, by=1: by * abs(a).sum(axis=(-2, -1))).with_options(by=2).options
+        >>> scaled = mv.Norm("scaled", lambda a, by=1: by * abs(a).sum(axis=(-2, -1)))
+        >>> scaled.with_options(by=2).options
         {'by': 2}
         """
         merged = {**self.options, **options}

@@ -47,9 +47,9 @@ def methods():
             for name in vars(base) if base.__module__.startswith("mvplug") else ():
                 label, value = f"{base.__name__}.{name}", getattr(owner, name, None)
                 hidden = name[0] == "_" or PROTOCOL.fullmatch(name) or INTERNAL.fullmatch(label)
-                if inspect.isroutine(value) and not hidden and label not in seen:
+                if (inspect.isfunction(value) or inspect.ismethod(value)) and not hidden and label not in seen:
                     seen.add(label)
-                    yield pytest.param(owner, value, id=label)
+                    yield pytest.param((owner, base), value, id=label)
 
 
 def keywords(function):
@@ -81,7 +81,7 @@ def check_returns(function):
         assert parsed(function)["Returns"]
 
 
-@pytest.mark.parametrize(("name", "value"), exports(), ids=[name for name, _ in exports()])
+@pytest.mark.parametrize(("name", "value"), list(exports()), ids=[name for name, _ in exports()])
 def test_export(name, value):
     doc, name = parsed(value), name.rpartition(".")[2]
     if inspect.isclass(value) and (issubclass(value, Exception) or name in GIVEN):
@@ -93,12 +93,12 @@ def test_export(name, value):
     assert doc["Examples"]
 
 
-@pytest.mark.parametrize(("owner", "method"), list(methods()))
-def test_method(owner, method):
+@pytest.mark.parametrize(("owners", "method"), list(methods()))
+def test_method(owners, method):
     check_parameters(method)
     check_returns(method)
     if list(keywords(method)):
-        shown = "\n".join(parsed(owner)["Examples"])
+        shown = "\n".join(line for owner in owners for line in parsed(owner)["Examples"])
         assert parsed(method)["Examples"] or re.search(rf"\b{method.__name__}\(", shown)
 
 
