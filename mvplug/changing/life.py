@@ -78,6 +78,20 @@ class DesignLife:
     >>> life = DesignLife([mv.Joint(alone, {"peak": margin}) for margin in margins])
     >>> round(float(life.risk([240], kind="or")), 4)
     0.523
+    >>> life.levels(0.1).round().tolist(), life.design_event(0.1, kind="or").point.round().tolist()
+    ([298.0], [298.0])
+    >>> round(float(life.expected_events([240], kind="or")), 2)
+    0.73
+    >>> round(float(life.waiting_time([150], kind="or")), 1)
+    5.4
+    >>> peak = mv.margin("gumbel", loc=100, scale=30)
+    >>> volume = mv.margin("gumbel", loc=500, scale=120)
+    >>> law = mv.Joint(mv.copula("gumbel", theta=2), {"peak": peak, "volume": volume})
+    >>> steady = DesignLife([law] * 50)
+    >>> steady.curve(0.1, kind="and", size=20).points.shape
+    (20, 2)
+    >>> round(steady.response_risk(lambda x: x[:, 0] + x[:, 1] / 4, 500), 2)
+    0.35
     """
 
     laws: tuple[Joint, ...] = attrs.field(converter=_laws)

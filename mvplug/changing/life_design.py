@@ -31,7 +31,12 @@ class LifeCurve:
     names: tuple[str, ...]
 
     def to_frame(self) -> Any:
-        """A row for each point."""
+        """A row for each point.
+
+        Returns
+        -------
+        DataFrame
+        """
         return frame(self.points, columns=self.names)
 
     def __repr__(self) -> str:
@@ -59,7 +64,12 @@ class LifeEvent:
     names: tuple[str, ...]
 
     def to_frame(self) -> Any:
-        """One row: a column for each variable, then the other fields."""
+        """One row: a column for each variable, then the other fields.
+
+        Returns
+        -------
+        DataFrame
+        """
         fields = attrs.asdict(self, filter=lambda field, _: field.name not in ("point", "names"))
         return frame([[*self.point, *fields.values()]], columns=[*self.names, *fields])
 

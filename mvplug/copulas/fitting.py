@@ -94,7 +94,12 @@ class CopulaFit:
         return parameter_labels(self.model)
 
     def to_frame(self) -> Any:
-        """A row for each parameter, with its standard error."""
+        """A row for each parameter, with its standard error.
+
+        Returns
+        -------
+        DataFrame
+        """
         columns = {"parameter": self._labels, "estimate": self.model.to_vector()}
         return frame(columns | {"stderr": list(self.stderr.values())})
 

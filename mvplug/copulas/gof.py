@@ -40,7 +40,12 @@ class CopulaTest:
     failed: int
 
     def to_frame(self) -> Any:
-        """One row."""
+        """One row.
+
+        Returns
+        -------
+        DataFrame
+        """
         return frame([{**attrs.asdict(self, recurse=False), "model": self.model._label}])
 
 
@@ -54,7 +59,12 @@ class IndependenceTest:
     nsim: int
 
     def to_frame(self) -> Any:
-        """A row for each pair."""
+        """A row for each pair.
+
+        Returns
+        -------
+        DataFrame
+        """
         return frame(
             [(*pair, tau) for pair, tau in self.tau.items()], columns=["first", "second", "tau"]
         )

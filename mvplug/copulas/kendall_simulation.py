@@ -50,7 +50,12 @@ class Estimate:
     high: Any
 
     def to_frame(self) -> Any:
-        """A row for each value."""
+        """A row for each value.
+
+        Returns
+        -------
+        DataFrame
+        """
         return frame({name: np.ravel(column) for name, column in attrs.asdict(self).items()})
 
 

@@ -84,7 +84,12 @@ class CopulaSelection:
         ]
 
     def to_frame(self) -> Any:
-        """A row for each fitted family."""
+        """A row for each fitted family.
+
+        Returns
+        -------
+        DataFrame
+        """
         return frame(self._rows())
 
     def __repr__(self) -> str:

@@ -73,7 +73,12 @@ class Events:
         return 1 / self.interarrival
 
     def to_frame(self) -> pd.DataFrame:
-        """A row per event, with `attrs["units"]` and `attrs["interarrival"]`."""
+        """A row per event, with `attrs["units"]` and `attrs["interarrival"]`.
+
+        Returns
+        -------
+        DataFrame
+        """
         return self._table.copy()
 
     def at(self, site: str) -> pd.DataFrame:

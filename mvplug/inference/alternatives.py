@@ -42,7 +42,12 @@ class Alternatives:
         return np.nanmax(self.points, axis=0)
 
     def to_frame(self) -> Any:
-        """A row for each model."""
+        """A row for each model.
+
+        Returns
+        -------
+        DataFrame
+        """
         rows = zip(self.changed, self.families, self.points, self.notes, strict=True)
         table = [(changed, family, *point, note) for changed, family, point, note in rows]
         return frame(table, columns=["changed", "family", *self.names, "note"])

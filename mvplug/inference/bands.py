@@ -39,7 +39,12 @@ class Band:
     failed: int
 
     def to_frame(self) -> Any:
-        """A row for each point, with its two edges."""
+        """A row for each point, with its two edges.
+
+        Returns
+        -------
+        DataFrame
+        """
         labels = [f"{name}{end}" for end in ("", "_inner", "_outer") for name in self.names]
         return frame(np.hstack([self.points, self.inner, self.outer]), columns=labels)
 

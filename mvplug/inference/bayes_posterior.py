@@ -92,6 +92,7 @@ class Posterior(Replicates):
         x : array (..., dim)
             The event's thresholds.
         kind : {"or", "and", "kendall", "survival-kendall"}
+            Which events count as dangerous; see `Joint.return_period`.
 
         Returns
         -------

@@ -212,7 +212,12 @@ class JointFit(Intervals):
         return design_across(self.model, margins, copulas, return_period, first, **options)
 
     def to_frame(self) -> Any:
-        """A row for each parameter."""
+        """A row for each parameter.
+
+        Returns
+        -------
+        DataFrame
+        """
         return parameter_table(self.model)
 
     def __repr__(self) -> str:

@@ -34,7 +34,12 @@ class Interval:
     failed: int
 
     def to_frame(self) -> Any:
-        """A row for each quantity."""
+        """A row for each quantity.
+
+        Returns
+        -------
+        DataFrame
+        """
         columns = {key: np.ravel(getattr(self, key)) for key in ("estimate", "low", "high")}
         return frame({"name": np.resize(self.names, np.size(self.low)), **columns})
 

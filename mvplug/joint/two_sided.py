@@ -93,6 +93,11 @@ class TwoSidedLaw:
     ... ])
     >>> law.univariate_quantiles(100).round(2).tolist()
     [9.21, 9.21]
+    >>> event = law.design_event(100, kind="and")
+    >>> round(float(law.return_period(event.point, kind="and")))
+    100
+    >>> law.curve(100, kind="and", size=9).shape, law.ensemble(100, kind="and", size=5).shape
+    ((9, 2), (5, 2))
     """
 
     laws: tuple[Joint, Joint] = attrs.field(converter=_two_laws)

@@ -77,7 +77,12 @@ class MarginSelection:
         return tuple(c.fit for c in self.candidates if c.fit and c.status in _STATUSES[:2])
 
     def to_frame(self) -> Any:
-        """A row per candidate. delta_aic is from the chosen; 1 event in 100 exceeds q100."""
+        """A row per candidate. delta_aic is from the chosen; 1 event in 100 exceeds q100.
+
+        Returns
+        -------
+        DataFrame
+        """
         tests = next((c.test.pvalues for c in self.candidates if c.test), ())
         columns = ["family", "method", "status", "loglik", "aic", "bic", "delta_aic", "q100"]
         rows = []

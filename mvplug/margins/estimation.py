@@ -227,7 +227,12 @@ class MarginFit:
         return self._estimated * math.log(self.n) - 2 * self.loglik
 
     def to_frame(self) -> Any:
-        """One row: the family, the method, the estimates and the scores."""
+        """One row: the family, the method, the estimates and the scores.
+
+        Returns
+        -------
+        DataFrame
+        """
         scores = {"loglik": self.loglik, "aic": self.aic, "bic": self.bic}
         head = {"family": self.family, "method": self.method, "n": self.n}
         return frame([head | self.params | scores])

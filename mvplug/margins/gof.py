@@ -64,7 +64,12 @@ class MarginTest:
         return self.pvalues["ad"]
 
     def to_frame(self) -> Any:
-        """A row for each test."""
+        """A row for each test.
+
+        Returns
+        -------
+        DataFrame
+        """
         rows = [(name, self.statistics[key], self.pvalues[key]) for key, name in TESTS.items()]
         return frame(rows, columns=["test", "statistic", "pvalue"])
 

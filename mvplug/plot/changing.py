@@ -53,7 +53,10 @@ def moving_quantiles(
         Later years, as for the fit's method `over`. They are shaded.
     replicates : ChangingReplicates, optional
         From the fit's `bootstrap`, for a band of this `level` round the longest return period.
+    level : float, default 0.9
+        The confidence level.
     ax : Axes, optional
+        Where to draw. By default on new axes.
 
     Returns
     -------
@@ -126,6 +129,7 @@ def residuals(
     against : str, default "year"
         A covariate, or "normal" for a quantile plot.
     ax : Axes, optional
+        Where to draw. By default on new axes.
 
     Returns
     -------
@@ -188,11 +192,13 @@ def life_risk(
     Parameters
     ----------
     life : DesignLife
+        The law of each year.
     x, kind
         One event and the kind of danger, as in `DesignLife.risk`.
     steady : Joint, optional
         A law to set beside it.
     ax : Axes, optional
+        Where to draw. By default on new axes.
 
     Returns
     -------

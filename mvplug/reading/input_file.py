@@ -42,6 +42,9 @@ class InputFile:
     >>> file = InputFile("made up", None, b"Year;Peak (m3/s)\\r\\n2001;12,5\\r\\n")
     >>> file.text.splitlines()[1], sorted(file.headings)
     ('2001;12,5', ['peak', 'year'])
+    >>> def read_index(file):  # a reader of a format that names another file
+    ...     file.warn("only its first station is read.")
+    ...     return file.sibling(file.text.split()[0]).read_text()
     """
 
     name: str
@@ -75,7 +78,12 @@ class InputFile:
         return frozenset(key(split_unit(name)[0]) for name in names)
 
     def table(self) -> pd.DataFrame:
-        """The file's table as text, under the `headings`, and indexed by line."""
+        """The file's table as text, under the `headings`, and indexed by line.
+
+        Returns
+        -------
+        DataFrame
+        """
         import pandas as pd
 
         grid = self.grid

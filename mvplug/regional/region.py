@@ -520,7 +520,12 @@ class Region:
         return find_influence(self, attributes, target, using, limit, least, simulation)
 
     def to_frame(self) -> Any:
-        """A row for each site and variable, with its record length and L-moment ratios."""
+        """A row for each site and variable, with its record length and L-moment ratios.
+
+        Returns
+        -------
+        DataFrame
+        """
         rows = [
             (site, name, n, *self._records.lmoments[j, self._records.sites.index(site)])
             for site, n in self.lengths.items()

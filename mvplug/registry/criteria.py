@@ -152,6 +152,8 @@ class Response(Criterion):
     error : callable, optional
         ``error(level)`` bounds the function's own error near that value. It is added to the
         numerical error of each result.
+    options : dict, optional
+        Keywords with which the function is called.
 
     Examples
     --------
@@ -250,6 +252,8 @@ class Estimator(Criterion):
         upper limits are the intervals of that variable's T-year values.
     label : str, optional
         The method in words, for reports.
+    options : dict, optional
+        Keywords with which the function is called.
 
     Examples
     --------

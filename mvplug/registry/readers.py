@@ -31,6 +31,8 @@ class Reader(Criterion):
         The format in words, for the line that says what was read. By default the name.
     suffixes : list of str, optional
         The endings, such as ".psf", of the files to try when the user gives a folder.
+    options : dict, optional
+        Keywords with which the function is called.
 
     Examples
     --------

@@ -177,7 +177,12 @@ class Sample:
         return np.moveaxis(midranks(np.moveaxis(self.values, -1, 0)), 0, -1) / (self.n + 1)
 
     def to_frame(self) -> Any:
-        """A row for each event in `values`, with its year and date where they are known."""
+        """A row for each event in `values`, with its year and date where they are known.
+
+        Returns
+        -------
+        DataFrame
+        """
         labels = {"year": self.years, "date": self.dates}
         table: dict[str, Any] = {name: cells for name, cells in labels.items() if cells is not None}
         table |= dict(zip(self.names, self.values.T, strict=True))

@@ -122,7 +122,12 @@ class LComoments:
         return columns | {f"t{k}": self._ratio(k) for k in range(2, self.order + 1)}
 
     def to_frame(self) -> Any:
-        """A row for each pair of variables, with l1, l2, ... and the ratios t2, t3, ..."""
+        """A row for each pair of variables, with l1, l2, ... and the ratios t2, t3, ...
+
+        Returns
+        -------
+        DataFrame
+        """
         *record, row, column = np.indices(self._sums[..., 0, :, :].shape).reshape(
             self._sums.ndim - 1, -1
         )

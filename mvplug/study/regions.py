@@ -112,7 +112,12 @@ class TrueRegion:
         return Region(dict(zip(self.laws, columns, strict=True)))
 
     def to_frame(self) -> Any:
-        """A row for each site, with its record length and parameters."""
+        """A row for each site, with its record length and parameters.
+
+        Returns
+        -------
+        DataFrame
+        """
         rows = []
         for (site, law), n in zip(self.laws.items(), self.lengths, strict=True):
             row = {"site": site, "n": n}

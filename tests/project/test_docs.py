@@ -10,6 +10,8 @@ import sys
 import pytest
 from support import ROOT
 
+from mvplug.registry import catalogue
+
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("plugins/*/README.md")])
 
 
@@ -48,7 +50,10 @@ def test_links_resolve(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
-def test_docstring_examples():
+def test_docstring_examples(monkeypatch):
+    # What an example registers is forgotten afterwards.
+    monkeypatch.setattr(catalogue, "_plugins", catalogue.plugins())
+    monkeypatch.setattr(catalogue, "_index", dict(catalogue._index))
     sources = [path for path in (ROOT / "mvplug").rglob("*.py") if ">>> " in path.read_text()]
     assert sources
     for path in sources:

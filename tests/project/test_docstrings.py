@@ -47,7 +47,11 @@ def methods():
             for name in vars(base) if base.__module__.startswith("mvplug") else ():
                 label, value = f"{base.__name__}.{name}", getattr(owner, name, None)
                 hidden = name[0] == "_" or PROTOCOL.fullmatch(name) or INTERNAL.fullmatch(label)
-                if (inspect.isfunction(value) or inspect.ismethod(value)) and not hidden and label not in seen:
+                if (
+                    (inspect.isfunction(value) or inspect.ismethod(value))
+                    and not hidden
+                    and label not in seen
+                ):
                     seen.add(label)
                     yield pytest.param((owner, base), value, id=label)
 

@@ -34,6 +34,10 @@ class SitesAnalysis:
         """A row for each gauge and design event, and one for each failed gauge, with its `failure`.
 
         `failed` counts the interval's failed replicates, and `warnings` the gauge's warnings.
+
+        Returns
+        -------
+        DataFrame
         """
         rows = [row for site in self.sites for row in self._rows(site)]
         variables = {key: None for row in rows for key in row if key not in (*_FIRST, *_LAST)}
@@ -41,7 +45,12 @@ class SitesAnalysis:
         return table.astype(dict.fromkeys(("n", "failed", "warnings"), "Int64"))
 
     def tables(self) -> dict[str, Any]:
-        """The `summary`, and each of the other tables that has rows."""
+        """The `summary`, and each of the other tables that has rows.
+
+        Returns
+        -------
+        dict of DataFrame
+        """
         notes: list[tuple[str | None, str]] = [(None, text) for text in self.warnings]
         notes += [(site, text) for site, one in self.results.items() for text in one["warnings"]]
         found = {
@@ -56,7 +65,12 @@ class SitesAnalysis:
         return {name: table for name, table in found.items() if len(table)}
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data: what `mvplug site --json` prints for many gauges."""
+        """Strict JSON data: what `mvplug site --json` prints for many gauges.
+
+        Returns
+        -------
+        dict
+        """
         return {
             "sites": list(self.sites),
             "results": self.results,

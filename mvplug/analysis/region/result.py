@@ -106,7 +106,12 @@ class RegionAnalysis:
         return models
 
     def to_frame(self) -> Any:
-        """The design events, a row each."""
+        """The design events, a row each.
+
+        Returns
+        -------
+        DataFrame
+        """
         names, rows = self.region.names, []
         sides = ("", "_low", "_high") if self.replicates is not None else ("",)
         for e in self.design_events:
@@ -122,7 +127,12 @@ class RegionAnalysis:
         return frame(rows, columns=[*head, *labels, "failed", "note"])
 
     def tables(self) -> dict[str, Any]:
-        """Every table by name; a part that is absent or empty has none."""
+        """Every table by name; a part that is absent or empty has none.
+
+        Returns
+        -------
+        dict of DataFrame
+        """
         return {name: table for name, table in self._tables() if len(table)}
 
     def _tables(self) -> Iterator[tuple[str, Any]]:
@@ -202,7 +212,12 @@ class RegionAnalysis:
         return [row for p in self.predictions.values() for row in records(p.to_frame(self.level))]
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything as strict JSON data: what is undefined or infinite is null."""
+        """Everything as strict JSON data: what is undefined or infinite is null.
+
+        Returns
+        -------
+        dict
+        """
         h, d, region = self.heterogeneity, self.discordancy, self.region
         return plain(
             {

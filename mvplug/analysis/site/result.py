@@ -90,7 +90,12 @@ class SiteAnalysis:
         return frame(rows, columns=[*_BEFORE, *(n + end for n in names for end in sides), *_AFTER])
 
     def tables(self) -> dict[str, Any]:
-        """Every table by name; parts that were switched off have none."""
+        """Every table by name; parts that were switched off have none.
+
+        Returns
+        -------
+        dict of DataFrame
+        """
         margins = [
             {"variable": name, **row}
             for name, selection in self.fit.margins.items()
@@ -121,7 +126,12 @@ class SiteAnalysis:
         return {name: table for name, table in found.items() if len(table)}
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data: what `mvplug site --json` prints. Null stands for NaN and infinity."""
+        """Strict JSON data: what `mvplug site --json` prints. Null stands for NaN and infinity.
+
+        Returns
+        -------
+        dict
+        """
         margins = {
             name: {
                 "family": selection.model.name,

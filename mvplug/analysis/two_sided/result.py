@@ -68,7 +68,12 @@ class TwoSidedAnalysis:
         return self.storms.pair.checksums
 
     def to_frame(self) -> Any:
-        """A row for each design event; intervals are `<variable>_low` and `_high`."""
+        """A row for each design event; intervals are `<variable>_low` and `_high`.
+
+        Returns
+        -------
+        DataFrame
+        """
         names, sides = self.model.names, {"": "point"}
         sides |= {"_low": "low", "_high": "high"} if self.replicates else {}
         rows = [
@@ -81,7 +86,12 @@ class TwoSidedAnalysis:
         return frame(rows, columns=["return_period", "kind", *headings, "at_end"])
 
     def tables(self) -> dict[str, Any]:
-        """Every table by name."""
+        """Every table by name.
+
+        Returns
+        -------
+        dict of DataFrame
+        """
         names, law = self.model.names, self.model
         cases = [(row.event.return_period, row.event.kind) for row in self.design_events]
         curves = [[t, k, *x] for t, k in cases for x in law.curve(t, kind=k, size=_CURVE_POINTS)]
@@ -110,7 +120,12 @@ class TwoSidedAnalysis:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data: what the command prints. Null stands for NaN and infinity."""
+        """Strict JSON data: what the command prints. Null stands for NaN and infinity.
+
+        Returns
+        -------
+        dict
+        """
         storms, replicates = self.storms, self.replicates
         document = {
             "variables": self.model.names,

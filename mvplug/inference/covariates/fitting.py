@@ -170,6 +170,10 @@ class ChangingFit:
         `parameter` shows the link, and a constant is the predictor where every covariate is 0.
         `stderr` is from the observed information; the copula's also allows for the margins'
         errors. `lr` and `pvalue` are the likelihood-ratio test of leaving a slope out.
+
+        Returns
+        -------
+        DataFrame
         """
         rows: list[dict[str, Any]] = []
         for name, choice in self._choices.items():
@@ -183,6 +187,10 @@ class ChangingFit:
         """A row for each family and form of each part, with its `weight` in the intervals.
 
         `steady_aic`, `lr` and `pvalue` compare it with the same family without covariates.
+
+        Returns
+        -------
+        DataFrame
         """
         return frame([r for name, c in self._choices.items() for r in tables.form_rows(name, c)])
 
@@ -191,6 +199,10 @@ class ChangingFit:
 
         If the model is right they are standard normal, with no pattern. A value that is known
         only as an interval has none, and is NaN.
+
+        Returns
+        -------
+        DataFrame
         """
         columns = dict(self._values)
         for name, exact in zip(self.sample.names, self.sample.observations.exact.T, strict=True):

@@ -74,11 +74,21 @@ class Assessment:
                 }
 
     def summary(self) -> Any:
-        """The regional bias, absolute bias and RRMSE, for each variable and for the curve."""
+        """The regional bias, absolute bias and RRMSE, for each variable and for the curve.
+
+        Returns
+        -------
+        DataFrame
+        """
         return frame(self._scores())
 
     def to_frame(self) -> Any:
-        """A row for each case and site."""
+        """A row for each case and site.
+
+        Returns
+        -------
+        DataFrame
+        """
         rows = []
         for label, case in self._cases.items():
             columns = {

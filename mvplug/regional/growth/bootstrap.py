@@ -223,7 +223,12 @@ class RegionalReplicates:
         return years * count / np.random.default_rng([self._seed, 1]).gamma(count + 0.5, size=shape)
 
     def to_frame(self) -> Any:
-        """One row."""
+        """One row.
+
+        Returns
+        -------
+        DataFrame
+        """
         spreads = {f"site_spread_{name}": value for name, value in self.site_spread.items()}
         counts = {"nsim": self.nsim, "failed": self.failed}
         return frame([counts | {"correlation": self.correlation} | spreads])

@@ -43,7 +43,12 @@ class CurveErrors:
         return float(np.sqrt(np.mean(self.l1[self.shared] ** 2))) if self.shared.any() else np.nan
 
     def to_frame(self) -> Any:
-        """A row for each curve."""
+        """A row for each curve.
+
+        Returns
+        -------
+        DataFrame
+        """
         return frame(attrs.asdict(self, recurse=False))
 
     def __repr__(self) -> str:

@@ -286,7 +286,12 @@ class RegionalFit:
         return assess(self, regression, p, cut, check_choice(span, SPANS, "span"))
 
     def to_frame(self) -> Any:
-        """A row for each parameter of the growth law."""
+        """A row for each parameter of the growth law.
+
+        Returns
+        -------
+        DataFrame
+        """
         return parameter_table(self.growth)
 
     def __repr__(self) -> str:

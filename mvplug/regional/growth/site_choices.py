@@ -58,7 +58,12 @@ class SiteChoices:
         return {part: dict(Counter(sorted(best)).most_common()) for part, best in parts.items()}
 
     def to_frame(self) -> Any:
-        """A row for each site and part."""
+        """A row for each site and part.
+
+        Returns
+        -------
+        DataFrame
+        """
         return frame(map(attrs.asdict, self.rows))
 
     def __repr__(self) -> str:

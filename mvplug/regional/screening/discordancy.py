@@ -45,7 +45,12 @@ class Discordancy:
         return tuple(site for site, flagged in zip(self.sites, found, strict=True) if flagged)
 
     def to_frame(self) -> Any:
-        """A row for each site."""
+        """A row for each site.
+
+        Returns
+        -------
+        DataFrame
+        """
         columns: dict[str, Any] = {"site": self.sites, "D": self.statistic}
         if self.pvalues is not None:
             columns["pvalue"] = self.pvalues

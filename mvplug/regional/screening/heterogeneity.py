@@ -86,7 +86,12 @@ class Heterogeneity:
         return max(self.H, *(float(own.H[0]) for own in self.by_variable.values()))
 
     def to_frame(self) -> Any:
-        """A row for the variables jointly, if there are several, and one for each."""
+        """A row for the variables jointly, if there are several, and one for each.
+
+        Returns
+        -------
+        DataFrame
+        """
         rows = [{"variable": "(joint)", "V": self.V, "H": self.H, "H2": self.H2, "H3": self.H3}]
         rows *= len(self.by_variable) > 1
         for name, own in self.by_variable.items():
@@ -128,7 +133,12 @@ class WithoutEach:
         return {site: result.H for site, result in self.results.items()}
 
     def to_frame(self) -> Any:
-        """A row for each site left out."""
+        """A row for each site left out.
+
+        Returns
+        -------
+        DataFrame
+        """
         return frame(
             {"without": site, "H": result.H}
             | {f"H_{name}": own.H[0] for name, own in result.by_variable.items()}

@@ -37,7 +37,12 @@ class HomogeneityTest:
         return tuple(name for name, p in self.adjusted.items() if p <= SIGNIFICANT)
 
     def to_frame(self) -> Any:
-        """A row for each part."""
+        """A row for each part.
+
+        Returns
+        -------
+        DataFrame
+        """
         rows = [
             (name, v, self.components[name], self.adjusted[name])
             for name, v in self.statistics.items()

@@ -31,7 +31,12 @@ class Influence:
         return self.region.sites
 
     def to_frame(self) -> Any:
-        """A row for each gauge, nearest first, with the H of the region that ends with it."""
+        """A row for each gauge, nearest first, with the H of the region that ends with it.
+
+        Returns
+        -------
+        DataFrame
+        """
         return frame(
             {"target": self.target, "site": site, "distance": distance}
             | {"included": site in self.sites, "H": self.tried.get(count, np.nan)}

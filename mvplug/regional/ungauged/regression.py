@@ -283,13 +283,23 @@ class Regression:
         )
 
     def scores(self) -> Any:
-        """A row for each variable, with its equation and its leave-one-out scores."""
+        """A row for each variable, with its equation and its leave-one-out scores.
+
+        Returns
+        -------
+        DataFrame
+        """
         names = {"r2": self.r2, "r2_log": self.r2_log, "bias": self.bias, "rrmse": self.rrmse}
         columns = names | {"equation": self.equations}
         return frame({"variable": self.names} | {k: list(v.values()) for k, v in columns.items()})
 
     def to_frame(self) -> Any:
-        """A row for each term, with its coefficient for each variable."""
+        """A row for each term, with its coefficient for each variable.
+
+        Returns
+        -------
+        DataFrame
+        """
         table = frame(self.coefficients, columns=self.names)
         table.insert(0, "term", ["intercept", *self.terms], allow_duplicates=True)
         return table
