@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import pytest
+from matplotlib import pyplot
 from support import ROOT
 
 from mvplug.registry import catalogue
@@ -59,3 +60,4 @@ def test_docstring_examples(monkeypatch):
     for path in sources:
         module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
         assert doctest.testmod(module).failed == 0
+        pyplot.close("all")
