@@ -9,7 +9,7 @@ listed = $$($(BIN)/python -c "import tomllib; print(*tomllib.load(open('pyprojec
 INSTALL := $(BIN)/python -m pip install -q --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint papers bench sanitize test-oldest test-install
+.PHONY: demo test lint docs papers bench sanitize test-oldest test-install
 
 demo: $(VENV)/built
 	@$(BIN)/mvplug demo demo-report
@@ -22,6 +22,10 @@ lint: $(VENV)/lint-tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy $(wildcard plugins/*/mvplug_*.py) $(dir $(wildcard plugins/*/mvplug_*/__init__.py))
+
+docs: $(VENV)/docs-tools
+	$(BIN)/python -m mkdocs build
+	@echo "Manual: $(CURDIR)/build/manual/index.html"
 
 # The Côte-Nord procedure also runs on the real gauges in this folder, where it exists.
 GAUGES ?= ../shared/data/saguenay

@@ -68,3 +68,11 @@ def test_every_option_is_documented_and_no_other():
 
 def test_every_plot_is_documented():
     assert [name for name in mv.plot.__all__ if f"`{name}(" not in page("plots.md")] == []
+
+
+def test_the_commands_to_choose_from_are_well_formed():
+    lines = re.findall(r"`mvplug ([^`]+)`", page("what-to-run.md"))
+    assert len(lines) > 15
+    context = click.Context(main)
+    for name, *words in map(str.split, lines):
+        main.get_command(context, name).make_context(name, words, parent=context)

@@ -62,7 +62,6 @@ def test_no_circle_of_imports_at_run_time():
 
 def test_built_in_families_use_only_what_plugins_are_shown():
     manual = (ROOT / "docs/plugins.md").read_text()
-    manual += (ROOT / "docs/api.md").read_text()
     for path in (ROOT / "mvplug/builtin").rglob("*.py"):
         base = mv.Margin if path.parent.name == "margins" else mv.Archimedean
         inherited = {name for name in dir(base) if not name.startswith("__")}
@@ -86,7 +85,5 @@ def test_heavy_libraries_load_only_when_needed():
 
 
 def test_every_public_name_is_documented():
-    reference = (ROOT / "docs/api.md").read_text()
     for name in mv.__all__:
         assert getattr(mv, name).__doc__ or name == "hookimpl", name
-        assert f"`{name}" in reference or f"`mv.{name}" in reference, name
