@@ -55,13 +55,17 @@ def reference() -> dict[str, dict[str, str]]:
     """The pages of the reference: for each title, its names and the modules that define them."""
     topic_of = {folder: title for title, folders in TOPICS.items() for folder in folders}
     pages: dict[str, dict[str, str]] = defaultdict(dict, {title: {} for title in TOPICS})
-    for node in ast.parse((PACKAGE / "__init__.pyi").read_text(encoding="utf-8")).body:
-        for alias in node.names if isinstance(node, ast.ImportFrom) else ():
+    stub = ast.parse((PACKAGE / "__init__.pyi").read_text(encoding="utf-8"))
+    for node in (node for node in stub.body if isinstance(node, ast.ImportFrom)):
+        for alias in node.names:
             if node.module is None:
                 pages[f"mv.{alias.name}"] = _exports(f"mvplug.{alias.name}")
             else:
                 folder = node.module.partition(".")[0]
                 pages[topic_of.get(folder, folder)][alias.name] = f"mvplug.{node.module}"
+    for title, folders in TOPICS.items():
+        homes = pages[title].items()
+        pages[title] = dict(sorted(homes, key=lambda home: folders.index(home[1].split(".")[1])))
     return pages
 
 
@@ -76,10 +80,7 @@ def _reference_page(title: str, homes: dict[str, str], public: set[str]) -> Iter
         bases = {ast.unparse(base) for node in classes if node.name == name for base in node.bases}
         # What comes from a private base is shown here; a public base has its own entry.
         shown = sorted(bases & public)
-        yield (
-            f"::: {module}.{name}\n    options:\n"
-            f"      inherited_members: {not shown}\n      show_if_no_docstring: false"
-        )
+        yield f"::: {module}.{name}\n    options:\n      inherited_members: {not shown}"
         if shown:
             yield f"`{name}` also has the methods of `{'`, `'.join(shown)}`."
 
