@@ -63,10 +63,10 @@ def reference() -> dict[str, dict[str, str]]:
             else:
                 folder = node.module.partition(".")[0]
                 pages[topic_of.get(folder, folder)][alias.name] = f"mvplug.{node.module}"
-    for title, folders in TOPICS.items():
-        homes = pages[title].items()
-        pages[title] = dict(sorted(homes, key=lambda home: folders.index(home[1].split(".")[1])))
-    return pages
+    return {
+        title: {name: homes[name] for name in sorted(homes, key=str.lower)}
+        for title, homes in pages.items()
+    }
 
 
 def _reference_uri(title: str) -> str:
