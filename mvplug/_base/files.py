@@ -20,7 +20,8 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
     except OSError as error:
         raise InputError(
             f"Cannot write {os.fspath(path)}: {error.strerror}. "
-            "Choose a file in a folder that exists and can be written to."
+            "Choose a file in a folder that exists and can be written to, and close it if "
+            "another program holds it open."
         ) from error
     finally:
         if draft.exists():

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from mvplug.cli._present import typed_command
 
 _CONNECT_SECONDS = 10
 _CHECKPOINTS = "checkpoints"
+_MOST_ON_WINDOWS = 61  # a larger ProcessPoolExecutor is refused there
 
 
 def scheduler_option(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -70,6 +72,8 @@ def _local_processes(workers: int) -> Iterator[Any]:
     if workers == 1 or not is_command():
         yield None
         return
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_ON_WINDOWS)
     context = multiprocessing.get_context("fork" if can_fork(workers) else "spawn")
     pool = ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
     try:

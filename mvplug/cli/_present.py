@@ -1,7 +1,9 @@
 """Handing an analysis over: as text or JSON, and as a folder."""
 
 import os
+import re
 import shlex
+import sys
 from typing import Any
 
 import click
@@ -14,7 +16,17 @@ VERBOSE, SWMM = "mvplug.verbose", "mvplug.swmm"
 
 def typed_command() -> str:
     """The running command, quoted for a shell."""
-    return shlex.join(["mvplug", *click.get_current_context().meta[ARGUMENTS]])
+    words = ["mvplug", *click.get_current_context().meta[ARGUMENTS]]
+    if sys.platform == "win32":
+        return " ".join(map(_quoted_for_windows, words))
+    return shlex.join(words)
+
+
+def _quoted_for_windows(word: str) -> str:
+    """The Command Prompt knows only double quotes, before which backslashes must be doubled."""
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'
 
 
 def is_verbose() -> bool:

@@ -1,14 +1,13 @@
 """`mvplug demo`: the whole job, on made-up daily flows."""
 
 import os
-import shlex
 from pathlib import Path
 
 import click
 
 from mvplug._base.errors import InputError
 from mvplug.cli import site
-from mvplug.cli._present import ARGUMENTS
+from mvplug.cli._present import ARGUMENTS, typed_command
 
 _NOTE = "Made-up data: these flows describe no real river."
 
@@ -30,7 +29,7 @@ def command(context: click.Context, folder: str) -> None:
     _write_flows(path)
     arguments = [str(path), "--days", "30", "--note", _NOTE, "--out", folder]
     context.meta[ARGUMENTS] = ["site", *arguments]
-    click.echo(f"Wrote {path}. Now running:\n\n  mvplug site {shlex.join(arguments)}\n")
+    click.echo(f"Wrote {path}. Now running:\n\n  {typed_command()}\n")
     with site.command.make_context("site", arguments, parent=context.parent) as inner:
         site.command.invoke(inner)
 

@@ -60,7 +60,7 @@ def files_in(path: str | os.PathLike[str], more_suffixes: Collection[str] = ()) 
         if not path.is_dir():
             path.stat()
             return [path]
-        entries = sorted(
+        entries = _by_name(
             entry for entry in path.iterdir() if not entry.name.startswith((".", "~$"))
         )
         results = report_files(path)
@@ -68,7 +68,7 @@ def files_in(path: str | os.PathLike[str], more_suffixes: Collection[str] = ()) 
         if not any(file.suffix.lower() in suffixes for file in files):
             for folder in filter(Path.is_dir, entries):
                 own = report_files(folder)
-                files += sorted(
+                files += _by_name(
                     f for f in folder.glob("[!.]*") if f.is_file() and f.name not in own
                 )
     except (OSError, ValueError) as error:
@@ -83,6 +83,11 @@ def files_in(path: str | os.PathLike[str], more_suffixes: Collection[str] = ()) 
     if others := [file.name for file in files if file.suffix.lower() not in suffixes]:
         warn(f"{path}: passed over {len(others)} files of other types, such as {others[0]}.")
     return data
+
+
+def _by_name(paths: Iterable[Path]) -> list[Path]:
+    """In the same order on every system; Windows compares paths without their letter case."""
+    return sorted(paths, key=lambda path: path.name)
 
 
 def report_files(folder: Path) -> set[str]:

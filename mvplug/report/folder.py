@@ -2,6 +2,7 @@
 
 import json
 import os
+import secrets
 import shutil
 import signal
 import tempfile
@@ -49,11 +50,25 @@ def write_folder(
         old = _ours(path, inputs)
         contents = {_free_name(path, name, old): content for name, content in files.items()}
         contents = {MANIFEST: json.dumps(sorted(contents), indent=2), **contents}
-        with tempfile.TemporaryDirectory(prefix=".mvplug-", dir=path) as draft:
+        with _draft_in(path) as draft:
             for name, content in contents.items():
-                _write(Path(draft, name), content)
+                _write(draft / name, content)
             with _uninterrupted():
-                _exchange(path, old, Path(draft), list(contents))
+                _exchange(path, old, draft, list(contents))
+
+
+@contextmanager
+def _draft_in(path: Path) -> Iterator[Path]:
+    """A temporary folder with ordinary permissions.
+
+    On Windows, a file made in one of `tempfile`'s stays private to its owner after it is moved.
+    """
+    draft = path / f".mvplug-{secrets.token_hex(4)}"
+    draft.mkdir()
+    try:
+        yield draft
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def _write(path: Path, content: str | bytes) -> None:
