@@ -149,8 +149,8 @@ class LComoments:
 def lcomoments(data: Any, order: int = 4) -> LComoments:
     """Unbiased L-comoments (Serfling and Xiao 2007) of data (n,), (n, d) or (..., n, d).
 
-    λk[ij] estimates Cov(X_i, P*_{k-1}(F_j(X_j))), with P* the shifted Legendre polynomials. Tied
-    values share the mean weight of their ranks, so the order of the rows never matters.
+    λk[ij] estimates `Cov(X_i, P*_{k-1}(F_j(X_j)))`, with `P*` the shifted Legendre polynomials.
+    Tied values share the mean weight of their ranks, so the order of the rows never matters.
 
     Parameters
     ----------
