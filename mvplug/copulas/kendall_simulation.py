@@ -31,7 +31,7 @@ _EDGES = np.linspace(-40, 40, 4001)  # on the logit scale
 _RATE = 0.3  # of the stretched uniforms' logits: one in 250 lies beyond the rarest level
 RAREST = 1e-7
 _TABLES = {
-    False: (25, 12),
+    False: (33, 12),
     True: (15, 8),
 }  # levels, and nodes on each axis, for a fine or rough one
 _TABLED_LOGITS, _SPREAD = (

@@ -16,6 +16,7 @@ from mvplug.joint.law import Joint
 from mvplug.numerics.interpolation import cubic_between_nodes
 from mvplug.numerics.probability import Probability
 
+_TOLERANCE = 1e-4  # a band is read from the table itself, where an event is only placed by it
 _MEMBERS_A_CHUNK = 400
 
 
@@ -68,7 +69,8 @@ def curve_band(
     parts = []
     for stack in stacks:
         if stack.dim == 2 and stack.stack_size:
-            table = tabulate(stack, layer.return_period, kind_for(stack, layer.kind), None)
+            kind = kind_for(stack, layer.kind)
+            table = tabulate(stack, layer.return_period, kind, None, tolerance=_TOLERANCE)
             parts.append(_shifts_of_curves(layer.points / direction, table, direction))
             continue
         levels = critical_level(stack, layer.return_period, kind_for(stack, layer.kind))

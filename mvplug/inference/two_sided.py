@@ -47,7 +47,7 @@ class TwoSidedReplicates:
         ends = {end for side in (first, second) for end in _ends(side.stacks) if end < count}
         cuts = list(pairwise(sorted({0, count, *ends})))
         parts = zip(*(_cut(side.stacks, cuts) for side in (first, second)), strict=True)
-        stacks: Any = [attrs.evolve(law, laws=pair) for pair in parts]
+        stacks: Any = [_in_order(law, pair) for pair in parts]
         paired = Replicates(cast(Joint, law), stacks, first.nsim, first.nsim - count, first.method)
         return cls(law, (first, second), paired)
 
@@ -182,6 +182,17 @@ class TwoSidedReplicates:
         with tolerating_nan():
             draws = self._paired.collect(function)
         return draws[~np.isnan(draws).reshape(len(draws), -1).any(axis=1)]
+
+
+def _in_order(estimate: TwoSidedLaw, pair: tuple[Joint, ...]) -> TwoSidedLaw:
+    law = attrs.evolve(estimate, laws=pair)
+    large = estimate.univariate_quantiles(10 * max(own.interarrival for own in estimate.laws))
+    values = np.tile(large[:, None, None], (1, _size(law), 1))
+    with tolerating_nan():
+        orders = [np.argsort(law.in_sample(j, values)[:, 0]) for j in (0, 1)]
+    return attrs.evolve(
+        law, laws=[own.stack_members(x) for own, x in zip(pair, orders, strict=True)]
+    )
 
 
 def _size(law: TwoSidedLaw) -> int:

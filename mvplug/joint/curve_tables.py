@@ -38,7 +38,12 @@ class CurveTable(NamedTuple):
 
 
 def tabulate(
-    stack: "Joint", return_period: float, kind: kinds.Kind, weight: str | None, nodes: int = _NODES
+    stack: "Joint",
+    return_period: float,
+    kind: kinds.Kind,
+    weight: str | None,
+    nodes: int = _NODES,
+    tolerance: float = _TOLERANCE,
 ) -> CurveTable:
     """The critical layers, with the copula's part of a built-in weight if one is named."""
     copula, above, count = stack.copula, kind.above(2), stack.stack_size or 1
@@ -60,7 +65,7 @@ def tabulate(
 
     z = np.column_stack([np.broadcast_to(free, (count, free.shape[-1])), orders])
     level, radii, scores = np.split(
-        evaluate_smooth(curves, z, tolerance=_TOLERANCE), [1, 1 + nodes], 1
+        evaluate_smooth(curves, z, tolerance=tolerance), [1, 1 + nodes], 1
     )
     # Any level but a Kendall one is known without the copula, and so exactly.
     own = (

@@ -237,7 +237,7 @@ class TwoSidedLaw:
     def rate(self, kind: str, values: Array) -> Array:
         """Storms a year that are dangerous for these values, unchecked."""
         if kind == "envelope":
-            return np.asarray(np.maximum(*(self._in_sample(j, values) for j in (0, 1))))
+            return np.asarray(np.maximum(*(self.in_sample(j, values) for j in (0, 1))))
         return self.rate_by_own(kind, np.stack([self.own_rate(j, values[j]) for j in (0, 1)]))
 
     def rate_by_own(self, kind: str, own: Array) -> Array:
@@ -323,7 +323,8 @@ class TwoSidedLaw:
     def _rise(self, j: int) -> float:
         return self.rise.get(self.names[j], 0.0)
 
-    def _in_sample(self, j: int, values: Array) -> Array:
+    def in_sample(self, j: int, values: Array) -> Array:
+        """The AND rate by the sample that variable j leads, and by it alone."""
         leading = self._leader(j)._sf(values[j] - self._rise(j))
         following = self._partner(1 - j)._sf(values[1 - j] - self._rise(1 - j))
         return self._exceeding(j, leading, following)

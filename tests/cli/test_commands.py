@@ -170,7 +170,7 @@ def test_the_demo_spares_a_file_of_the_same_name(run):
 
 def test_madawaska_in_words(run):
     path = real_data("sites/madawaska_yue2001.csv")
-    text = run(f"site '{path}' --columns Q,V -T 100 --nsim 20", quick=False).stdout
+    text = run(f"site '{path}' --columns Q,V -T 100 --nsim 20 -v", quick=False).stdout
     for wanted in ["77 events of Q and V", "states no units", "AD p", "Sn p", "At least one of"]:
         assert wanted in text
     rows = re.findall(r"(OR|AND|Kendall|Each alone) +([\d.]+) \(.*?\) +(\d+) \(", text)

@@ -31,6 +31,9 @@ from mvplug.numerics.probability import TINY, Probability, Quadrant
 _ROWS_A_BLOCK = 8192  # whose conditional laws fit the processor's cache
 _REPEATS = 16
 
+_STEEP = 0.9  # in Kendall's tau
+_COARSE = 8  # the nodes of a Kendall table that serves only for slopes
+
 
 def vine(edges: Mapping[tuple[int, ...], Copula]) -> "Vine":
     """A regular vine: a copula of three to twelve variables, built from copulas of pairs.
@@ -302,6 +305,9 @@ class Vine(Composite):
         if self.dim > 3:
             return None
         probability = (twin or self)._rough_probability
+        # Near perfect dependence the integrands are steps, which the fixed rules cannot place.
+        if count > _COARSE and max(abs(pair.kendall_tau()) for pair in self.pairs) > _STEEP:
+            probability, count = (twin or self)._probability, count + count // 2
         return kendall_logits(self.structure, self.pairs, probability, above, logits, count)
 
     def _triple(self) -> Triple:
