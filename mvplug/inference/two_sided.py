@@ -19,7 +19,10 @@ from mvplug.joint.two_sided_curves import log_of
 
 @attrs.frozen(eq=False)
 class TwoSidedReplicates:
-    """Pairs of replicates, one from each sample. The two samples' errors count as independent.
+    """Pairs of replicates, one from each sample.
+
+    Both samples hold the storms that are large in both series, so they err alike on how often those
+    come. Replicates are therefore paired in the order of that rate.
 
     Examples
     --------

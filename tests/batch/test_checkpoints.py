@@ -78,6 +78,8 @@ def test_every_option_is_part_of_the_key(run, gauges):
         "margin_method": "moments",
         "copula_method": "itau",
         "fixed": {"peak.scale": 30},
+        "method": "ml",
+        "low_outliers": "censor",
         "interarrival": 0.5,
         "tests": True,
         "intervals": True,
@@ -86,7 +88,7 @@ def test_every_option_is_part_of_the_key(run, gauges):
         "rng": 2,
     }
     assert {*changes, "supplements"} == {field.alias for field in attrs.fields(SiteSettings)}
-    changes |= {"columns": ["volume", "peak"], "options": {"missing": ["-1"]}}
+    changes |= {"columns": ["volume", "peak"], "options": {"missing": ["-1"]}, "runs": 12}
     one = gauges[gauges.site == "a"]
     run(one)
     for name, value in changes.items():

@@ -78,8 +78,12 @@ def test_a_simulated_return_period_keeps_within_its_reach():
     common, rare, beyond = law.univariate_quantiles([3, 100, 1e4])
     expected = exact.return_period(common, kind="kendall")
     assert law.return_period(common, kind="kendall") == pytest.approx(expected, rel=0.01)
+    expected = exact.return_period(rare, kind="kendall")
+    assert law.return_period(rare, kind="kendall") == pytest.approx(expected, rel=0.01)
+    # The survival-Kendall function of an Archimedean copula has no quadrature, and is simulated.
+    simulated = mv.Joint(mv.copula("gumbel", theta=1.5, dim=3), margins)
     with pytest.warns(mv.MvplugWarning, match="standard error of up to"):
-        law.return_period(rare, kind="kendall")
+        simulated.return_period(simulated.univariate_quantiles(1e5), kind="survival-kendall")
     with pytest.raises(mv.InputError, match="rarer than"):
         law.return_period(beyond, kind="kendall")
 

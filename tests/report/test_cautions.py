@@ -34,7 +34,7 @@ def test_a_record_flood_in_an_incomplete_year_is_named(rule):
     flows[f"{year}-05-02"] = 9000
     (warning,) = [w for w in mv.analyse_site(flows, options=rule, **BARE).warnings if "9000" in w]
     assert f"9000 on {year}-05-02" in warning
-    assert "too low" in warning
+    assert "design values may be too mild" in warning
 
 
 def test_runs_state_their_threshold_and_what_the_volume_is():

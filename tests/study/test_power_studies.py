@@ -4,6 +4,7 @@ from scipy import stats
 
 import mvplug as mv
 from mvplug import study
+from mvplug.regional.screening.running import Screening
 from mvplug.study.power import _Trial
 
 ERRORS = 4  # standard errors allowed
@@ -19,7 +20,8 @@ def test_a_trial_judges_a_region_as_the_regions_own_methods_do(law, null):
     region, norm = true.sample(rng=1), mv.norm("row-sum")
     options = {"null": null, "nsim": 99, "rng": 7}
     test = region.homogeneity_test(**options)
-    nulls = [region._null(null, "auto", 99, empirical) for empirical in (False, True)]
+    screening = Screening(region._records, region.sites, **options)
+    nulls = [screening._published, screening._realistic]
     pvalues = [test.pvalue, *test.adjusted.values()]
     for level in {*pvalues, *np.subtract(pvalues, 0.001)} - {1.0}:
         trial = _Trial(true, (null, "auto"), norm, level, 99)

@@ -18,8 +18,6 @@ from mvplug.numerics.interpolation import evaluate_smooth
 from mvplug.regional.records import site_ratios
 
 TAIL_FAMILY = "mvplug:pareto-tail"
-_BENDS = np.sinh(np.linspace(6, -6, 400))  # an even number, so that 0 is not among them
-_BODY_MEANS = 1 / _BENDS - 1 / np.expm1(_BENDS)
 
 
 class Laws(NamedTuple):
@@ -74,7 +72,8 @@ class TailCurves:
 
     The level at which the tail joins the minor events is the unit of the four ratios. They are the
     mean excess above it; the L-CV of the excesses, which gives the shape; where the minor events'
-    mean lies between the start and the join; and the start, which is 0 if `from_zero`.
+    mean lies between the start and the join, or the median if that is the index and among them; and
+    the start, which is 0 if `from_zero`. The law's own body is too rough to give the index.
     """
 
     share: float
@@ -92,6 +91,10 @@ class TailCurves:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.stack([self._ratios(np.sort(record)) for record in records], axis=1)
 
+    @property
+    def _by_median(self) -> bool:
+        return self.scale == "median" and self.share < 0.45
+
     def _ratios(self, ordered: Array) -> Array:
         n = ordered.shape[1]
         top = int(np.clip(round(self.share * n), 3, n - 2))
@@ -101,9 +104,8 @@ class TailCurves:
         mean = excesses.mean(axis=1)
         # Where ties leave no excess or no body, an exponential tail and an even body stand in.
         lcv = np.where(mean > 0, excesses @ np.linspace(-1, 1, top) / top / mean, 0.5)
-        body = np.where(
-            join > start, (ordered[:, :-top].mean(axis=1) - start) / (join - start), 0.5
-        )
+        middle = np.median(ordered, 1) if self._by_median else ordered[:, :-top].mean(axis=1)
+        body = np.where(join > start, (middle - start) / (join - start), 0.5)
         return np.column_stack([mean / join, lcv, body, start / join])
 
     def laws(self, ratios: Array) -> Laws:
@@ -111,17 +113,19 @@ class TailCurves:
         inside = np.asarray((ratios[:, :3] > 0).all(axis=1) & (ratios[:, 1:] < 1).all(axis=1))
         excess, lcv, body, start = np.where(inside[:, None], ratios, 0.5).T
         k, width = 1 / lcv - 2, 1 - start
-        mean = (1 - self.share) * (start + width * body) + self.share * (1 + excess)
+        index = start + width * body
+        if not self._by_median:
+            index = (1 - self.share) * index + self.share * (1 + excess)
         columns = {
-            "loc": start / mean,
+            "loc": start / index,
             "share": np.full(len(k), self.share),
-            "width": width / mean,
-            "bend": np.interp(body, _BODY_MEANS, _BENDS),
-            "scale": (1 + k) * excess / mean,
+            "width": width / index,
+            "scale": (1 + k) * excess / index,
             "k": k,
         }
         vectors = np.column_stack([columns[name] for name in self.family.vector_fields()])
-        return _on_scale(self.family._from_vectors(vectors), inside, self.scale)
+        stack = self.family._from_vectors(vectors)
+        return Laws(stack, inside) if self._by_median else _on_scale(stack, inside, self.scale)
 
 
 Curves = LMomentCurves | TailCurves
