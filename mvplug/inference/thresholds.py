@@ -58,7 +58,9 @@ def choose_for(sample: Sample, name: str, choice: Any, method: Any, fixed: Any) 
         with contextlib.suppress(FitError):  # as for a plugin's method; the usual choice follows
             return _by_large_events(record, start, method)
     if _starts_at_loc(choice):
-        share = {"share": tail_share(record)} if margin_family(choice) is ParetoTail else {}
+        share = (
+            {"share": tail_share(record), "bend": 0} if margin_family(choice) is ParetoTail else {}
+        )
         with contextlib.suppress(FitError):
             return choose_margin(record, choice, method, {"loc": start, **share})
     selection = choose_margin(record, choice, method)
@@ -86,7 +88,7 @@ def _by_large_events(record: Sample, start: float, method: Any) -> MarginSelecti
     share, values = tail_share(record), ordered(record)
     family, fixed, basis = "gpa", {"loc": start}, "the events, which are few"
     if share <= _MOST_SHARE:
-        family, fixed = "pareto-tail", fixed | {"share": share}
+        family, fixed = "pareto-tail", fixed | {"share": share, "bend": 0}
         basis = f"the {round(share * record.n)} largest of the {record.n} events"
     law = ParetoTail if "share" in fixed else GeneralizedPareto
     fit = fit_record(record, law, method, fixed)

@@ -129,7 +129,7 @@ def test_quantiles_come_from_a_table_only_where_that_is_accurate():
     smooth = mv.margin("pearson3", loc=1, scale=0.4, skew=1.2)
     assert Quantiles.of(smooth).smooth
     assert_allclose(Quantiles(True)(smooth, ranks), smooth.ppf(LEVELS[ranks]), atol=2e-4)
-    kinked = mv.margin("pareto-tail", loc=0, share=0.2, width=1, scale=3, k=0)
+    kinked = mv.margin("pareto-tail", loc=0, share=0.2, width=1, bend=3, scale=3, k=0)
     assert not Quantiles.of(kinked).smooth
 
 
@@ -145,11 +145,12 @@ def test_minor_threshold_events_do_not_set_a_regions_tail():
     fit = mv.Region.from_table(pd.concat(tables), ["volume"]).fit()
     margin = fit.growth.margins["volume"]
     assert (margin.name, margin.support()[0]) == ("pareto-tail", 0)
+    assert margin.mean() == pytest.approx(1, abs=0.002)
     by_mean, by_median = (
         np.mean([own.at(site).univariate_quantiles(100) for site in own.region.sites])
         for own in (fit, fit.region.fit(scale="median"))
     )
-    assert by_median == pytest.approx(by_mean, rel=0.1)  # the law's rough body sets neither index
+    assert by_median == pytest.approx(by_mean, rel=0.1)
     found = fit.bootstrap(nsim=100, rng=0, correlation=0).at([20.8]).quantile_interval(100)
     assert found.estimate == pytest.approx(100 * np.log(100), rel=0.15)
     assert found.low < 100 * np.log(100) < found.high

@@ -21,8 +21,9 @@ class ParetoTail(Margin):
     """The `share` of the values above loc + width is generalized Pareto, with `scale` and `k`.
 
     The rest lie between `loc` and that level. Their quantiles are loc + width w / (r + (1 - r) w)
-    for w from 0 to 1, where r is set so that the density has no jump. So the body has no parameter
-    of its own, and the many minor events have no say in the tail.
+    for w from 0 to 1, where r is exp(`bend`) times the value at which the density has no jump. A
+    fit leaves `bend` at 0, and the many minor events have no say in the tail. A region's growth
+    curve uses it to make its mean or median 1.
     """
 
     name = "pareto-tail"
@@ -33,6 +34,7 @@ class ParetoTail(Margin):
     width: float = parameter(above=0)
     scale: float = parameter(above=0)
     k: float = parameter()
+    bend: float = parameter(default=0.0)
 
     def cdf(self, x: Any) -> Any:
         body, tail = self._reduced(x)
@@ -67,7 +69,7 @@ class ParetoTail(Margin):
     @property
     def _steepness(self) -> Any:
         """r: the slope of the body's quantiles at the join, over their mean slope."""
-        return (1 - self.share) * self.scale / (self.share * self.width)
+        return np.exp(self.bend) * (1 - self.share) * self.scale / (self.share * self.width)
 
     def _reduced(self, x: Any) -> tuple[Any, Any]:
         """How far through the body x lies, from 0 to 1; and -log of its chance within the tail."""
@@ -89,7 +91,7 @@ class ParetoTail(Margin):
     def estimate_parameters(cls, samples: Array, method: str, fixed: Mapping[str, float]) -> Array:
         """The join is an order statistic, and the method fits the excesses over it.
 
-        `loc`, `share` and `k` may be fixed.
+        `loc`, `share`, `k` and `bend` may be fixed.
         """
         count, n = samples.shape
         share = fixed.get("share", _USUAL_SHARE)
@@ -98,5 +100,10 @@ class ParetoTail(Margin):
         loc = np.full(count, fixed["loc"]) if "loc" in fixed else 2 * samples[:, 0] - samples[:, 1]
         held = {"loc": 0.0} | ({"k": fixed["k"]} if "k" in fixed else {})
         tail = estimate(GeneralizedPareto, samples[:, -top:] - join[:, None], method, held)
-        vectors = np.column_stack([loc, np.full(count, share), join - loc, tail[:, 1:]])
-        return vectors if set(fixed) <= {"loc", "share", "k"} else np.full(vectors.shape, np.nan)
+        bend = np.full(count, fixed.get("bend", 0.0))
+        vectors = np.column_stack([loc, np.full(count, share), join - loc, tail[:, 1:], bend])
+        return (
+            vectors
+            if set(fixed) <= {"loc", "share", "k", "bend"}
+            else np.full(vectors.shape, np.nan)
+        )

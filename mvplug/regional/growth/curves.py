@@ -18,6 +18,8 @@ from mvplug.numerics.interpolation import evaluate_smooth
 from mvplug.regional.records import site_ratios
 
 TAIL_FAMILY = "mvplug:pareto-tail"
+_LOG_R = np.sinh(np.linspace(3.5, -3.5, 2000))  # an even number, so that 0 is not among them
+_BODY_MEANS = (1 - _LOG_R * np.exp(_LOG_R) / np.expm1(_LOG_R)) / -np.expm1(_LOG_R)
 
 
 class Laws(NamedTuple):
@@ -73,7 +75,7 @@ class TailCurves:
     The level at which the tail joins the minor events is the unit of the four ratios. They are the
     mean excess above it; the L-CV of the excesses, which gives the shape; where the minor events'
     mean lies between the start and the join, or the median if that is the index and among them; and
-    the start, which is 0 if `from_zero`. The law's own body is too rough to give the index.
+    the start, which is 0 if `from_zero`.
     """
 
     share: float
@@ -116,7 +118,15 @@ class TailCurves:
         index = start + width * body
         if not self._by_median:
             index = (1 - self.share) * index + self.share * (1 + excess)
+        # The steepness r of the law's body that gives it this median or mean.
+        half = 0.5 / (1 - self.share)
+        if self._by_median:
+            log_r = np.log(half * (1 - body) / (body * (1 - half)))
+        else:
+            log_r = np.interp(body, _BODY_MEANS, _LOG_R)
+        smooth = (1 - self.share) * (1 + k) * excess / (self.share * width)
         columns = {
+            "bend": log_r - np.log(smooth),
             "loc": start / index,
             "share": np.full(len(k), self.share),
             "width": width / index,
