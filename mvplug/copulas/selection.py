@@ -43,7 +43,17 @@ class RankedCopula:
 
 @attrs.frozen(eq=False, repr=False)
 class CopulaSelection:
-    """The families from best to worst, and those that could not be fitted, with the reason."""
+    """The families from best to worst, and those that could not be fitted, with the reason.
+
+    Attributes
+    ----------
+    ranking : tuple
+        The fitted families, the best first.
+    skipped : dict
+        Why each other family could not be fitted.
+    criterion : str
+        What they are ranked by.
+    """
 
     ranking: tuple[RankedCopula, ...]
     skipped: dict[str, str]
