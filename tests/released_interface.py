@@ -77,6 +77,7 @@ def fields(name, data):
     """The path of each field of JSON data."""
     yield name
     if isinstance(data, list):
+        yield f"{name}[]"  # whether a list has items on these data is no part of the interface
         for item in data:
             yield from fields(f"{name}[]", item)
     elif isinstance(data, dict) and not name.endswith(_MAPPINGS_BY_DATA):

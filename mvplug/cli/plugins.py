@@ -13,7 +13,7 @@ from mvplug.cli._plugin_options import plugin_option
 @plugin_option
 @click.option("--json", "as_json", is_flag=True, help="Write a JSON list, one entry a plugin.")
 def command(as_json: bool) -> None:
-    """List the copulas, margins, weights, norms, estimators and readers, by plugin.
+    """List the families, weights, norms, estimators, readers and responses, by plugin.
 
     A plugin that failed to load is listed with the reason. A name that several plugins provide
     is shown as PROVIDER:NAME, which is how to ask for it. To load only some plugins, list them
