@@ -12,6 +12,7 @@ import numpy as np
 from mvplug._base.arrays import Array, frame
 from mvplug._base.chunks import chunk_size
 from mvplug._base.errors import FitError, InputError, warn
+from mvplug._base.notebook import html_table
 from mvplug._core.ranking import midranks
 from mvplug.copulas.base import Copula
 from mvplug.copulas.estimation import by_distance, check_method, fit_stack, is_likelihood
@@ -102,6 +103,11 @@ class CopulaFit:
         """
         columns = {"parameter": self._labels, "estimate": self.model.to_vector()}
         return frame(columns | {"stderr": list(self.stderr.values())})
+
+    def _repr_html_(self) -> str:
+        title = f"The {self.model._label} copula by {self.method_label}, {self.n} events"
+        notes = ["The fit stopped at a limit of its range."] if self.at_bound else []
+        return html_table(title, self.to_frame(), notes)
 
 
 def fit_copula(

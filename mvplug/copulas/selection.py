@@ -11,6 +11,7 @@ from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_choice, check_count
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import FitError, InputError, PluginError, warn
+from mvplug._base.notebook import html_table
 from mvplug.copulas.base import Copula
 from mvplug.copulas.estimators import pseudo_observations, taus
 from mvplug.copulas.fitting import (
@@ -107,6 +108,10 @@ class CopulaSelection:
             f"{r.fit.model._label} {getattr(r.fit, self.criterion):.1f}" for r in self.ranking
         )
         return f"CopulaSelection({self.model!r}; {self.criterion}: {', '.join(scores)})"
+
+    def _repr_html_(self) -> str:
+        notes = [f"Skipped {family}: {reason}" for family, reason in self.skipped.items()]
+        return html_table(self.reason, self.to_frame(), notes)
 
 
 def select_copula(

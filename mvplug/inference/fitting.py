@@ -11,6 +11,7 @@ from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_choice, check_count
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import FitError, InputError, collect_warnings, warn
+from mvplug._base.notebook import html_table
 from mvplug.copulas import named
 from mvplug.copulas.estimators import parameter_labels
 from mvplug.copulas.fitting import dependent_values
@@ -222,6 +223,9 @@ class JointFit(Intervals):
 
     def __repr__(self) -> str:
         return f"JointFit(n={self.n}, dropped={self.dropped}, model={self.model!r})"
+
+    def _repr_html_(self) -> str:
+        return html_table(f"Joint law fitted to {self.n} events", self.to_frame())
 
 
 @overload

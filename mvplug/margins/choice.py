@@ -9,6 +9,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array, frame
 from mvplug._base.errors import FitError, InputError, PluginError, warn
+from mvplug._base.notebook import html_table
 from mvplug.margins.base import Margin
 from mvplug.margins.estimation import (
     MarginFit,
@@ -100,6 +101,9 @@ class MarginSelection:
         table = self.to_frame().drop(columns="note")
         text = table.to_string(index=False, na_rep="", float_format=lambda v: f"{v:.5g}")
         return f"{self.reason}\n{text}"
+
+    def _repr_html_(self) -> str:
+        return html_table(self.reason, self.to_frame())
 
 
 def is_choice(family: Any) -> bool:

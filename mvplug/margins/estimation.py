@@ -9,6 +9,7 @@ import numpy as np
 
 from mvplug._base.arrays import Array, frame
 from mvplug._base.errors import FitError, InputError, warn
+from mvplug._base.notebook import html_table
 from mvplug.families.base import check_fixed
 from mvplug.margins import scaling
 from mvplug.margins.base import Margin
@@ -243,6 +244,9 @@ class MarginFit:
             f"MarginFit({self.family}({params}) by {self.method_label}, n={self.n}, "
             f"loglik={self.loglik:.6g}, aic={self.aic:.6g}, bic={self.bic:.6g})"
         )
+
+    def _repr_html_(self) -> str:
+        return html_table(f"Margin fitted by {self.method_label}", self.to_frame())
 
 
 def as_record(x: Any) -> Sample:

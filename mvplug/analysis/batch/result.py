@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from mvplug._base.arrays import frame
+from mvplug._base.notebook import html_table
 from mvplug.analysis.site import accounts
 
 _FIRST = ("site", "n", "return_period", "kind")
@@ -111,3 +112,7 @@ class SitesAnalysis:
         if len(lines) > _SHOWN_FAILURES:
             lines[_SHOWN_FAILURES:] = [f"and {len(lines) - _SHOWN_FAILURES} more: see .failures"]
         return "\n".join([head, *lines, *self.warnings])
+
+    def _repr_html_(self) -> str:
+        title = f"{len(self.results)} of {len(self.sites)} gauges analysed"
+        return html_table(title, self.to_frame(), self.warnings)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mvplug._base.arrays import frame
 from mvplug._base.errors import InputError
+from mvplug._base.notebook import html_table
 from mvplug.analysis.hydrographs import Case, DesignHydrographs, hydrographs_of
 from mvplug.analysis.json_data import plain, records, with_units
 from mvplug.analysis.record_check import RecordCheck
@@ -298,6 +299,9 @@ class RegionAnalysis:
             f"{self.status}, H={self.heterogeneity.H:.2f}; "
             f"{len(self.design_events)} design events, {len(self.warnings)} warnings)"
         )
+
+    def _repr_html_(self) -> str:
+        return html_table(self.verdict, self.to_frame(), self.warnings)
 
 
 def _fields(result: Any, names: str) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array, frame
+from mvplug._base.notebook import html_table
 from mvplug.analysis.hydrographs import Case, DesignHydrographs, hydrographs_of
 from mvplug.analysis.json_data import plain, records, with_units
 from mvplug.analysis.record_check import RecordCheck
@@ -280,3 +281,8 @@ class SiteAnalysis:
             .to_string(index=False, float_format=lambda x: f"{x:.5g}")
         )
         return "\n".join([f"Site {self.site}, {self.fit.n} events", table, *self.warnings])
+
+    def _repr_html_(self) -> str:
+        table = with_units(self.to_frame(), self.model.names, self.loaded.units)
+        title = f"Design events at {self.site}, from {self.fit.n} events"
+        return html_table(title, table.drop(columns=list(_AFTER[1:])), self.warnings)

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array, frame
+from mvplug._base.notebook import html_table
 from mvplug.analysis.json_data import plain, records, with_units
 from mvplug.analysis.record_check import RecordCheck
 from mvplug.analysis.site.result import DesignRow
@@ -203,6 +204,10 @@ class TwoSidedAnalysis:
     def __repr__(self) -> str:
         table = self.to_frame().to_string(index=False, float_format=lambda x: f"{x:.5g}")
         return "\n".join([f"Two-sided: {' and '.join(self.model.names)}", table, *self.warnings])
+
+    def _repr_html_(self) -> str:
+        title = f"Design events of {' and '.join(self.model.names)}"
+        return html_table(title, self.to_frame(), self.warnings)
 
 
 def _sample_entry(fit: JointFit) -> dict[str, Any]:

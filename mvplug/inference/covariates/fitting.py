@@ -11,6 +11,7 @@ from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_count
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import FitError, warn
+from mvplug._base.notebook import html_table
 from mvplug.changing.covariates import YEAR, YearlyTable
 from mvplug.changing.law import ChangingLaw, Conditions
 from mvplug.changing.life import DesignLife
@@ -292,6 +293,10 @@ class ChangingFit:
             f"ChangingFit(n={self.n}; {'; '.join(forms)}; AIC {self.aic:.1f}, and "
             f"{self.steady_aic:.1f} without covariates)"
         )
+
+    def _repr_html_(self) -> str:
+        scores = f"AIC {self.aic:.1f}, and {self.steady_aic:.1f} without covariates"
+        return html_table(f"Changing law fitted to {self.n} events: {scores}", self.to_frame())
 
 
 def fit_changing(

@@ -10,6 +10,7 @@ import numpy as np
 from mvplug._base.arrays import Array, Rng
 from mvplug._base.checks import check_choice, check_count, check_number
 from mvplug._base.errors import InputError, warn
+from mvplug._base.notebook import html_table
 from mvplug.copulas import named
 from mvplug.copulas.fitting import dependent_values
 from mvplug.copulas.selection import CopulaSelection, select_for_values
@@ -296,6 +297,10 @@ class RegionalFit:
 
     def __repr__(self) -> str:
         return f"RegionalFit({len(self.index)} sites by the {self.scale}, growth={self.growth!r})"
+
+    def _repr_html_(self) -> str:
+        title = f"Growth law of {len(self.index)} sites, each divided by its {self.scale}"
+        return html_table(title, self.to_frame())
 
 
 def fit_region(
