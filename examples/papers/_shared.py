@@ -26,6 +26,7 @@ def simulation(args, replicates):
     return {"replicates": count, "rng": np.random.default_rng(args.seed), "workers": args.workers}
 
 
+# The defaults are those of Chebana and Ouarda (2009), equation 9.
 def gumbel_law(theta, volume=(1239.8, 300.22), peak=(51.85, 15.85)):
     """By default the Skootamatta River (Yue and Rasmussen 2002), in day·m³/s and m³/s."""
     margins = {

@@ -13,11 +13,12 @@ from mvplug.registry.criteria import Estimator, Norm, Weight
 
 def _all_worse(points: Array, joint: Any) -> Array:
     """The chance that every variable is beyond the point: above it, or below if that is worse."""
+    # Salvadori et al. (2011), equations 17, 18 and 20.
     sides = "".join("<" if name in joint.lower else ">" for name in joint.names)
     return joint.probability(points, sides) if joint.lower else joint.sf(points)
 
 
-# Salvadori, De Michele and Durante (2011), section 5.
+# Salvadori, De Michele and Durante (2011), section 5. The most-likely weight is equation 21.
 WEIGHTS = [
     Weight(
         "most-likely", lambda points, joint: joint.logpdf(points), logarithmic=True, batched=True
@@ -35,7 +36,7 @@ def _spectral(matrices: Array) -> Array:
     return np.linalg.norm(matrices, 2, axis=(-2, -1))
 
 
-# Chebana and Ouarda (2007), equations 16 to 19.
+# Chebana and Ouarda (2007), equations 16, 17, 18 and 19.
 NORMS = [
     Norm("spectral", _spectral),
     Norm("column-sum", lambda matrices: np.abs(matrices).sum(axis=-2).max(axis=-1)),

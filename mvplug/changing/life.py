@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array
+from mvplug._base.arrays import Array, Points
 from mvplug._base.checks import as_numbers, check_count, check_number
 from mvplug._base.errors import InputError
 from mvplug.changing import life_design
@@ -17,6 +17,7 @@ from mvplug.changing.scenarios import changed_laws
 from mvplug.joint import kinds
 from mvplug.joint.law import Joint
 from mvplug.joint.responses import Computed
+from mvplug.registry.criteria import ResponseLike, WeightLike
 
 _RAREST = 1e-9  # of a risk; a year's share of less cannot be told from 0 in 1 - p
 
@@ -164,7 +165,7 @@ class DesignLife:
         found = measure(values.reshape(len(values), 1, -1), self._kind(kind))
         return np.asarray(found[0].reshape(-1, *values.shape[1:]))
 
-    def risk(self, x: Any, *, kind: str, cumulative: bool = False) -> Any:
+    def risk(self, x: Points, *, kind: str, cumulative: bool = False) -> Any:
         """The chance of at least one dangerous event within the life.
 
         Parameters
@@ -183,7 +184,7 @@ class DesignLife:
         hazards = self._yearly(self._lives.hazards, x, kind)
         return -np.expm1(-(hazards.cumsum(axis=0) if cumulative else hazards.sum(axis=0)))[()]
 
-    def response_risk(self, response: Any, level: float) -> float:
+    def response_risk(self, response: ResponseLike, level: float) -> float:
         """The chance that a response exceeds a level within the life; see `Joint.response_risk`.
 
         Parameters
@@ -204,7 +205,7 @@ class DesignLife:
             risk = -np.expm1(np.log1p(-np.array(risks)).sum())
         return Computed(risk, sum(own.error for own in risks))
 
-    def expected_events(self, x: Any, *, kind: str) -> Any:
+    def expected_events(self, x: Points, *, kind: str) -> Any:
         """The mean number of dangerous events within the life, Σ r_k p_k.
 
         Parameters
@@ -219,7 +220,7 @@ class DesignLife:
         chances = self._yearly(self._lives.chances, x, kind)
         return np.tensordot(self._lives.rates.ravel(), chances, axes=1)[()]
 
-    def waiting_time(self, x: Any, *, kind: str) -> Any:
+    def waiting_time(self, x: Points, *, kind: str) -> Any:
         """The mean number of the year of the first dangerous event, 1 + Σ_m (1 - risk up to m).
 
         After the life, the law of its last year is taken to hold for ever. To let a change go on,
@@ -283,7 +284,7 @@ class DesignLife:
         risk: float,
         *,
         kind: str,
-        weight: Any = "most-likely",
+        weight: WeightLike = "most-likely",
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     ) -> life_design.LifeEvent:
         """The point of that curve with the highest weight.

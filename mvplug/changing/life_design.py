@@ -1,7 +1,7 @@
 """The curve and the design event that have a stated risk over a life."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -14,6 +14,9 @@ from mvplug.joint import curves, design, search
 from mvplug.joint.kinds import Kind
 from mvplug.registry import catalogue
 from mvplug.registry.criteria import Weight
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -30,7 +33,7 @@ class LifeCurve:
     kind: str
     names: tuple[str, ...]
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each point.
 
         Returns
@@ -63,7 +66,7 @@ class LifeEvent:
     at_end: bool
     names: tuple[str, ...]
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """One row: a column for each variable, then the other fields.
 
         Returns

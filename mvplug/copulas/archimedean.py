@@ -57,6 +57,9 @@ class Archimedean(Copula):
     0.5
     """
 
+    # Chebana and Ouarda (2011), equation A2.
+    # Chebana and Ouarda (2007), equation 10.
+
     max_dim: ClassVar[int] = 6
     is_exchangeable: ClassVar[bool] = True
 
@@ -343,6 +346,8 @@ class Archimedean(Copula):
         return Probability(np.minimum(level.u + excess, 1), np.maximum(level.ubar - excess, 0))
 
     def precise_kendall(self, level: Probability, above: Quadrant) -> Probability:
+        # Chebana and Ouarda (2011), equation A4.
+        # The Côte-Nord study, equation 5.
         if above:
             return Copula.precise_kendall(self, level, above)
         with np.errstate(all="ignore"):

@@ -270,6 +270,7 @@ class Copula(CopulaProtocol):
         float or ndarray
             In the shape of t.
         """
+        # Salvadori et al. (2011), equation 3.
         levels = as_probabilities(t, "The level t")
         found = self._inside(self._kendall, levels)
         return np.where(levels == 0, kendall.at_zero(self, 0), found)[()] if 0 in levels else found
@@ -287,6 +288,7 @@ class Copula(CopulaProtocol):
         float or ndarray
             In the shape of p.
         """
+        # Salvadori et al. (2011), equation 15.
         orders = as_probabilities(p, "The probability p")
         return self._inside(self._kendall_quantile, orders * (orders > kendall.at_zero(self, 0)))
 

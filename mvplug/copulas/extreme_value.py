@@ -43,6 +43,9 @@ class ExtremeValue(Copula):
     0.4
     """
 
+    # Chebana and Ouarda (2011), equation A3.
+    # Chebana and Ouarda (2007), equation 9.
+
     def pickands(self, t: Any) -> Any:
         """A(t) at t = log u / log(uv): convex, and between max(t, 1 - t) and 1.
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -17,14 +17,17 @@ from mvplug._core.ranking import midranks
 from mvplug.copulas.base import Copula
 from mvplug.copulas.estimation import by_distance, check_method, fit_stack, is_likelihood
 from mvplug.copulas.estimators import parameter_labels, pseudo_observations
-from mvplug.copulas.named import as_template, customary_families, family_named
+from mvplug.copulas.named import CopulaLike, as_template, customary_families, family_named
 from mvplug.copulas.singular import smoothed_loglik
 from mvplug.copulas.vines.model import Vine
 from mvplug.copulas.vines.selection import select_vine
 from mvplug.numerics.probability import Probability
 from mvplug.registry.catalogue import as_estimator
-from mvplug.registry.criteria import Estimator
+from mvplug.registry.criteria import Estimator, EstimatorLike
 from mvplug.samples.sample import Sample, as_sample, observe
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LEAST_ROWS = 5
 _JACKKNIFE_GROUPS = 200
@@ -57,6 +60,7 @@ class CopulaFit:
 
     @property
     def aic(self) -> float:
+        # The Côte-Nord study, equation 8.
         return 2 * (len(self._labels) - len(self.fixed)) - 2 * self.loglik
 
     @property
@@ -94,7 +98,7 @@ class CopulaFit:
     def _labels(self) -> list[str]:
         return parameter_labels(self.model)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each parameter, with its standard error.
 
         Returns
@@ -112,9 +116,9 @@ class CopulaFit:
 
 def fit_copula(
     data: Any,
-    family: Any,
+    family: CopulaLike,
     *,
-    method: Any = "mpl",
+    method: EstimatorLike = "mpl",
     fixed: Mapping[str, float] | None = None,
     edge_families: Sequence[str | type[Copula] | Copula] | None = None,
 ) -> CopulaFit:
@@ -146,6 +150,7 @@ def fit_copula(
     >>> round(mv.fit_copula(pairs, "gumbel").model.theta, 1)
     1.9
     """
+    # The Côte-Nord study, equations 2 and 3.
     if edge_families is not None and not _chooses_vine(family):
         raise InputError("edge_families goes with the family 'vine'. Name that, or leave it out.")
     values = dependent_values(as_sample(data, least=LEAST_ROWS))

@@ -2,10 +2,11 @@
 
 from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import as_probabilities, check_count
@@ -22,8 +23,13 @@ from mvplug.copulas.fitting import (
     fit_values,
     warn_if_at_bound,
 )
+from mvplug.copulas.named import CopulaLike
 from mvplug.numerics.probability import Probability
+from mvplug.registry.criteria import EstimatorLike
 from mvplug.samples.sample import as_sample
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _VALUES_A_CHUNK = 25_000
 
@@ -39,7 +45,7 @@ class CopulaTest:
     at_bound: int
     failed: int
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """One row.
 
         Returns
@@ -58,7 +64,7 @@ class IndependenceTest:
     tau: dict[tuple[str, str], float]
     nsim: int
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each pair.
 
         Returns
@@ -72,9 +78,9 @@ class IndependenceTest:
 
 def copula_gof(
     data: Any,
-    family: Any,
+    family: CopulaLike,
     *,
-    method: Any = "mpl",
+    method: EstimatorLike = "mpl",
     nsim: int = 1000,
     rng: Rng = None,
     workers: int = 1,
@@ -110,6 +116,7 @@ def copula_gof(
     >>> mv.copula_gof(pairs, "independence", nsim=99, rng=1).pvalue
     0.01
     """
+    # The Côte-Nord study, equations 4 and 7.
     fit = fit_values(dependent_values(as_sample(data, least=LEAST_ROWS)), family, method)
     warn_if_at_bound(fit)
     return bootstrap_test(fit, nsim, rng, workers)
@@ -214,7 +221,7 @@ def _shuffled(columns: Array, observed: float, rng: np.random.Generator, count: 
     return int((np.abs(taus(records)).max(axis=1) >= observed - 1e-12).sum())
 
 
-def empirical_kendall(data: Any, t: Any) -> Any:
+def empirical_kendall(data: Any, t: ArrayLike) -> Any:
     """The empirical Kendall function at levels `t` (Genest and Rivest 1993).
 
     It is the share of events with W <= t, where W is the share of the other events that are
@@ -238,6 +245,8 @@ def empirical_kendall(data: Any, t: Any) -> Any:
     >>> float(mv.empirical_kendall([[1, 1], [2, 3], [3, 2], [4, 4]], 0.5))
     0.75
     """
+    # Chebana and Ouarda (2011), equation A5.
+    # The Côte-Nord study, equation 6.
     values = as_sample(data, least=2).values.T
     levels = np.sort(count_dominated(values, strict=True)) / (values.shape[1] - 1)
     return (

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import as_probabilities
@@ -22,6 +23,8 @@ from mvplug._base.errors import InputError
 from mvplug.numerics.probability import BELOW_ONE, Probability, Quadrant
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mvplug.copulas.protocol import CopulaProtocol
 
 DEFAULT_SIZE = 2**17
@@ -49,7 +52,7 @@ class Estimate:
     low: Any
     high: Any
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each value.
 
         Returns
@@ -96,7 +99,7 @@ class SimulatedKendall(_KendallCurve):
     nsim: int
     _masses: Array = attrs.field(repr=False)  # (batches, bins)
 
-    def cdf(self, t: Any) -> Estimate:
+    def cdf(self, t: ArrayLike) -> Estimate:
         """K(t), by Algorithm 1.
 
         Parameters
@@ -110,7 +113,7 @@ class SimulatedKendall(_KendallCurve):
         """
         return self._estimate(self.logit_cdf, as_probabilities(t, "The level t"))
 
-    def ppf(self, p: Any) -> Estimate:
+    def ppf(self, p: ArrayLike) -> Estimate:
         """The critical level of order p, by Algorithm 2.
 
         The interval comes from the batches' own estimates, not from their running means.

@@ -1,6 +1,7 @@
 """Copulas by name, and as plain records for saving."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -14,6 +15,10 @@ from mvplug.copulas.vines.model import Vine, vine
 from mvplug.families.base import fields_as_json, fields_from_json
 from mvplug.margins import named as named_margins
 from mvplug.registry.catalogue import BUILT_IN, lookup, names, provider_of, saved_family
+
+# A family by its name or class, or a copula whose form is kept; and one of these or several.
+CopulaLike: TypeAlias = str | type[Copula] | Copula
+CopulaChoice: TypeAlias = CopulaLike | Sequence[CopulaLike]
 
 
 def copula(name: str, /, **params: Any) -> Copula:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -22,11 +22,15 @@ from mvplug.copulas.fitting import (
     warn_if_at_bound,
 )
 from mvplug.copulas.gof import CopulaTest, bootstrap_test
-from mvplug.copulas.named import as_template, customary_families, family_named
+from mvplug.copulas.named import CopulaChoice, as_template, customary_families, family_named
 from mvplug.copulas.singular import smoothed_loglik
 from mvplug.copulas.vines.model import Vine
 from mvplug.registry.catalogue import BUILT_IN, as_estimator, lookup, names, provider_of
+from mvplug.registry.criteria import EstimatorLike
 from mvplug.samples.sample import as_sample
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ONE_TAILED = ("gumbel", "clayton", "joe")
 _REJECTED = 0.05
@@ -94,7 +98,7 @@ class CopulaSelection:
             for row in self.ranking
         ]
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each fitted family.
 
         Returns
@@ -116,9 +120,9 @@ class CopulaSelection:
 
 def select_copula(
     data: Any,
-    candidates: Any = "auto",
+    candidates: CopulaChoice = "auto",
     *,
-    method: Any = "mpl",
+    method: EstimatorLike = "mpl",
     criterion: str = "aic",
     nsim: int = 1000,
     rng: Rng = None,

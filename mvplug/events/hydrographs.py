@@ -7,7 +7,7 @@ the record's volumes.
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -23,6 +23,9 @@ from mvplug.events.extraction import events_of
 from mvplug.reading.calendars import DAY
 from mvplug.reading.file_options import Reading
 from mvplug.reading.flows import read_records
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SHAPES = 5
 _TRIED = 6  # observed floods for each shape that is wanted
@@ -100,7 +103,7 @@ class Volume:
 
 def design_hydrographs(
     peak: float, volume: float, flows: Any = None, *, shapes: int = SHAPES, **rule: Any
-) -> Any:
+) -> "pd.DataFrame":
     """Hydrographs that have a design event's peak and volume.
 
     Each has the shape of one of the record's large floods. Flows are raised to a power, or for

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -16,6 +16,9 @@ from mvplug.joint.design import DesignEvent, design_points
 from mvplug.joint.law import Joint
 from mvplug.margins.base import Margin
 from mvplug.registry import catalogue
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -41,7 +44,7 @@ class Alternatives:
     def high(self) -> Array:
         return np.nanmax(self.points, axis=0)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each model.
 
         Returns

@@ -1,7 +1,7 @@
 """Confidence bands round a critical layer."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -15,6 +15,9 @@ from mvplug.joint.kinds import KINDS, critical_level, kind_for, quadrant
 from mvplug.joint.law import Joint
 from mvplug.numerics.interpolation import cubic_between_nodes
 from mvplug.numerics.probability import Probability
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _TOLERANCE = 1e-4  # a band is read from the table itself, where an event is only placed by it
 _MEMBERS_A_CHUNK = 400
@@ -39,7 +42,7 @@ class Band:
     nsim: int
     failed: int
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each point, with its two edges.
 
         Returns

@@ -1,13 +1,17 @@
 """A posterior as a set of plausible joint laws, and the summaries that only it has."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mvplug._base.arrays import Array, frame
+from mvplug._base.arrays import Array, Points, frame
 from mvplug._core.solvers import solve
 from mvplug.inference.replicates import Replicates
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MEANINGS = {
     "at_mean": "The value under the law with the posterior mean parameters. The fitted law, its "
@@ -41,7 +45,7 @@ class Posterior(Replicates):
     disagreement: float
     converged: bool
 
-    def predictive_quantiles(self, return_period: Any) -> Array:
+    def predictive_quantiles(self, return_period: ArrayLike) -> Array:
         """Each variable's value whose yearly rate of being passed, averaged over the draws, is 1/T.
 
         Parameters
@@ -84,7 +88,7 @@ class Posterior(Replicates):
         # With a mass at zero, even the smallest draw may be passed too seldom.
         return np.where((shortfall(low) >= 0) | (low == high), low, found)
 
-    def predictive_return_period(self, x: Any, *, kind: str) -> Any:
+    def predictive_return_period(self, x: Points, *, kind: str) -> Any:
         """One over the yearly rate of an event, averaged over the draws.
 
         Parameters
@@ -114,7 +118,7 @@ class Posterior(Replicates):
             rate = (1 / self.stack.return_period(points, kind=kind)).mean(axis=0)
             return (1 / rate).reshape(values.shape[:-1])[()]
 
-    def quantile_table(self, return_period: Any, *, level: float = 0.9) -> Any:
+    def quantile_table(self, return_period: ArrayLike, *, level: float = 0.9) -> "pd.DataFrame":
         """Each variable's T-year value by every summary, side by side.
 
         Parameters

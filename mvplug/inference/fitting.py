@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 import attrs
 import numpy as np
@@ -15,6 +15,7 @@ from mvplug._base.notebook import html_table
 from mvplug.copulas import named
 from mvplug.copulas.estimators import parameter_labels
 from mvplug.copulas.fitting import dependent_values
+from mvplug.copulas.named import CopulaChoice
 from mvplug.copulas.selection import CopulaSelection, candidate_families, select_for_values
 from mvplug.inference import tail_copulas, together, zeros
 from mvplug.inference.alternatives import Alternatives, design_across
@@ -42,9 +43,12 @@ from mvplug.margins.low_values import (
 from mvplug.margins.named import is_law
 from mvplug.margins.selection import with_tests
 from mvplug.registry.catalogue import BUILT_IN, as_estimator
-from mvplug.registry.criteria import Estimator
+from mvplug.registry.criteria import Estimator, EstimatorLike, WeightLike
 from mvplug.samples.direction import mask_of
 from mvplug.samples.sample import Sample, as_sample
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LEAST_ROWS = 10
 
@@ -178,7 +182,7 @@ class JointFit(Intervals):
         return_period: float,
         *,
         kind: str,
-        weight: Any = "most-likely",
+        weight: WeightLike = "most-likely",
         bounds: Mapping[str, Any] | None = None,
     ) -> Alternatives:
         """The design event under each other acceptable margin and copula, one change at a time.
@@ -212,7 +216,7 @@ class JointFit(Intervals):
             copulas = [self.model.copula.with_fields(base=other) for other in copulas]
         return design_across(self.model, margins, copulas, return_period, first, **options)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each parameter.
 
         Returns
@@ -228,23 +232,49 @@ class JointFit(Intervals):
         return html_table(f"Joint law fitted to {self.n} events", self.to_frame())
 
 
+class FitKeywords(TypedDict, total=False):
+    """The keywords of `fit_joint` besides `covariates`, which decides what it returns."""
+
+    columns: Sequence[str] | None
+    method: EstimatorLike | None
+    margin_method: EstimatorLike | None
+    copula_method: EstimatorLike
+    fixed: Mapping[str, float] | None
+    low_outliers: str | float | Mapping[str, str | float]
+    interarrival: float | None
+    nsim: int
+    rng: Rng
+    workers: int
+    covariate_table: Any
+
+
 @overload
 def fit_joint(
-    table: Any, margins: Any = ..., copula: Any = ..., *, covariates: None = ..., **options: Any
+    table: Any,
+    margins: Any = ...,
+    copula: CopulaChoice = ...,
+    *,
+    covariates: None = ...,
+    **options: Unpack[FitKeywords],
 ) -> JointFit: ...
 @overload
 def fit_joint(
-    table: Any, margins: Any = ..., copula: Any = ..., *, covariates: request.Forms, **options: Any
+    table: Any,
+    margins: Any = ...,
+    copula: CopulaChoice = ...,
+    *,
+    covariates: request.Forms,
+    **options: Unpack[FitKeywords],
 ) -> ChangingFit: ...
 def fit_joint(  # type: ignore[misc]
     table: Any,
     margins: Any = "auto",
-    copula: Any = "auto",
+    copula: CopulaChoice = "auto",
     *,
     columns: Sequence[str] | None = None,
-    method: Any = None,
-    margin_method: Any = None,
-    copula_method: Any = "mpl",
+    method: EstimatorLike | None = None,
+    margin_method: EstimatorLike | None = None,
+    copula_method: EstimatorLike = "mpl",
     fixed: Mapping[str, float] | None = None,
     low_outliers: str | float | Mapping[str, str | float] = "keep",
     interarrival: float | None = None,

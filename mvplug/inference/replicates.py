@@ -1,12 +1,13 @@
 """Intervals and bands from a sample of plausible joint laws."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NotRequired, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict, Unpack
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mvplug._base.arrays import Array, Rng, frame
+from mvplug._base.arrays import Array, Points, Rng, frame
 from mvplug._base.checks import check_number
 from mvplug._base.errors import FitError, InputError, warn
 from mvplug.copulas.estimators import parameter_labels
@@ -17,6 +18,10 @@ from mvplug.joint.design import DesignEvent, design_points
 from mvplug.joint.law import Joint
 from mvplug.margins.estimation import is_parametric
 from mvplug.registry import catalogue
+from mvplug.registry.criteria import ResponseLike, WeightLike
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DEFAULT_NSIM = 1000
 
@@ -33,7 +38,7 @@ class Interval:
     nsim: int
     failed: int
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each quantity.
 
         Returns
@@ -142,7 +147,7 @@ class Replicates:
         columns = [np.broadcast_to(part, (count, part.shape[-1])) for part in draws]
         return self._interval(np.concatenate(estimates), np.hstack(columns), level, tuple(names))
 
-    def quantile_interval(self, return_period: Any, *, level: float = 0.9) -> Interval:
+    def quantile_interval(self, return_period: ArrayLike, *, level: float = 0.9) -> Interval:
         """For each variable's own T-year value; (..., dim) for several return periods.
 
         Parameters
@@ -173,7 +178,7 @@ class Replicates:
             estimate, draws.reshape(-1, *estimate.shape), level, self.estimate.names
         )
 
-    def return_period_interval(self, x: Any, *, kind: str, level: float = 0.9) -> Interval:
+    def return_period_interval(self, x: Points, *, kind: str, level: float = 0.9) -> Interval:
         """For the return period of an event. Its upper end may be infinite.
 
         Parameters
@@ -199,7 +204,7 @@ class Replicates:
         )
 
     def response_level_interval(
-        self, response: Any, return_period: Any, *, level: float = 0.9
+        self, response: ResponseLike, return_period: ArrayLike, *, level: float = 0.9
     ) -> Interval:
         """For the T-year values of a response; see `Joint.response_level`.
 
@@ -225,7 +230,7 @@ class Replicates:
         )
 
     def response_period_interval(
-        self, response: Any, value: Any, *, level: float = 0.9
+        self, response: ResponseLike, value: ArrayLike, *, level: float = 0.9
     ) -> Interval:
         """For the return periods of a response's values. An upper end may be infinite.
 
@@ -255,7 +260,7 @@ class Replicates:
         return_period: float,
         *,
         kind: str,
-        weight: Any = "most-likely",
+        weight: WeightLike = "most-likely",
         bounds: Mapping[str, Any] | None = None,
         level: float = 0.9,
         workers: int = 1,
@@ -376,7 +381,7 @@ class KindOptions(TypedDict):
 class DesignOptions(KindOptions, total=False):
     """The keywords of `Replicates.design_interval`."""
 
-    weight: Any
+    weight: WeightLike
     bounds: Mapping[str, Any] | None
 
 
@@ -424,7 +429,7 @@ class Intervals:
 
     def quantile_interval(
         self,
-        return_period: Any,
+        return_period: ArrayLike,
         *,
         level: float = 0.9,
         nsim: int = DEFAULT_NSIM,
@@ -457,7 +462,7 @@ class Intervals:
 
     def return_period_interval(
         self,
-        x: Any,
+        x: Points,
         *,
         nsim: int = DEFAULT_NSIM,
         rng: Rng = None,
@@ -492,8 +497,8 @@ class Intervals:
 
     def response_level_interval(
         self,
-        response: Any,
-        return_period: Any,
+        response: ResponseLike,
+        return_period: ArrayLike,
         *,
         level: float = 0.9,
         nsim: int = DEFAULT_NSIM,
@@ -535,8 +540,8 @@ class Intervals:
 
     def response_period_interval(
         self,
-        response: Any,
-        value: Any,
+        response: ResponseLike,
+        value: ArrayLike,
         *,
         level: float = 0.9,
         nsim: int = DEFAULT_NSIM,

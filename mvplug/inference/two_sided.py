@@ -6,8 +6,9 @@ from typing import Any, cast
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mvplug._base.arrays import Array
+from mvplug._base.arrays import Array, Points
 from mvplug._base.errors import tolerating_nan
 from mvplug._core.solvers import solve
 from mvplug.inference.replicates import Interval, Replicates
@@ -59,7 +60,7 @@ class TwoSidedReplicates:
         """The method, and how many replicates there are and failed."""
         return {key: getattr(self._paired, key) for key in ("method", "nsim", "failed")}
 
-    def quantile_interval(self, return_period: Any, *, level: float = 0.9) -> Interval:
+    def quantile_interval(self, return_period: ArrayLike, *, level: float = 0.9) -> Interval:
         """For each variable's own T-year value.
 
         Parameters
@@ -82,7 +83,7 @@ class TwoSidedReplicates:
         }
         return attrs.evolve(own[0], failed=self._paired.failed, **ends)
 
-    def return_period_interval(self, x: Any, *, kind: str, level: float = 0.9) -> Interval:
+    def return_period_interval(self, x: Points, *, kind: str, level: float = 0.9) -> Interval:
         """For the return periods of events. An upper end may be infinite.
 
         Parameters

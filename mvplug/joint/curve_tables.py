@@ -29,7 +29,11 @@ _TOLERANCE = 1e-3  # in logarithms, on the coefficient that is kept last
 
 
 class CurveTable(NamedTuple):
-    """Each member's layer, its depths (2, B, n) at the positions `t`, and the copula's scores."""
+    """The critical layers of a stack of B laws, each traced at the same n positions `t`.
+
+    `depths` (2, B, n) are the points, in the coordinates that `mvplug.joint.rays` explains.
+    `scores` is the copula's part of the log weight at each, if a weight was named.
+    """
 
     rays: Rays
     t: Array

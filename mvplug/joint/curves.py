@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array, Rng, frame
+from mvplug._base.arrays import Array, Points, Rng, frame
 from mvplug._base.checks import check_count, check_number
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import InputError
@@ -17,8 +17,11 @@ from mvplug.joint import ensembles, kinds
 from mvplug.joint.rays import Rays, position
 from mvplug.numerics.probability import Probability, Quadrant
 from mvplug.registry import catalogue
+from mvplug.registry.criteria import WeightLike
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mvplug.joint.law import Joint
 
 _NAIVE_POINTS = 25
@@ -73,7 +76,7 @@ class Curve:
         first, last = parts if self._rays.above & 1 else parts[::-1]
         return first[::-1], last
 
-    def weights(self, weight: Any = "most-likely") -> Array:
+    def weights(self, weight: WeightLike = "most-likely") -> Array:
         """A weight function's value at each of `points`.
 
         Parameters
@@ -129,7 +132,7 @@ class Curve:
         """
         return ensembles.draw(self._rays, check_count(size, "size"), as_generator(rng))
 
-    def to_frame(self, *, naive: bool = False) -> Any:
+    def to_frame(self, *, naive: bool = False) -> "pd.DataFrame":
         """A row for each point of the proper part; with `naive`, all parts and a column `part`.
 
         Parameters
@@ -178,7 +181,7 @@ class Layer(Curve):
     return_period: float
     level_stderr: float
 
-    def locate(self, x: Any, *, rtol: float = 1e-8) -> Any:
+    def locate(self, x: Points, *, rtol: float = 1e-8) -> Any:
         """Whether each event is "below" (less severe than), "on" or "beyond" the layer.
 
         `rtol` is relative to the smaller of the level and its complement.
@@ -194,6 +197,7 @@ class Layer(Curve):
         -------
         str or ndarray of str
         """
+        # Salvadori et al. (2011), equation 8.
         found = kinds.quadrant(self.joint.copula, self.joint._point(x), self._rays.above).logit
         excess = (found - Probability.from_depth(self._rays.depths[0]).logit) * (
             -1 if kinds.KINDS[self.kind].survival else 1
@@ -212,6 +216,10 @@ def quantile_curve(
     joint: "Joint", level: Probability, above: Quadrant, either: bool, cut: float | None, size: int
 ) -> Curve:
     """The curve of a quadrant, or if `either` of its complement."""
+    # Chebana and Ouarda (2011), equations 3, 4, 5 and 10.
+    # Chebana and Ouarda (2011), equations 1 and 2, are other notions of a quantile, not used here.
+    # Chebana and Ouarda (2009), equations 2 and 4.
+    # The Côte-Nord study, equations 11 and 13.
     rays = Rays(joint, (level.flipped if either else level).depth, above)
     points, cut, lattice = _proper_part(rays, cut, size)
     event = "".join("<>"[(above >> i & 1) ^ either] for i in range(joint.dim))
@@ -222,6 +230,7 @@ def critical_layer(
     joint: "Joint", return_period: float, kind: kinds.Kind, cut: float | None, size: int
 ) -> Layer:
     """The layer of a return period."""
+    # Salvadori et al. (2011), equation 9.
     years = check_number(return_period, "The return period")
     level = kinds.critical_level(joint, years, kind)
     curve = quantile_curve(joint, level, kind.above(joint.dim), False, cut, size)
@@ -250,7 +259,10 @@ def _rays_at(stack: "Joint", p: float, event: str) -> Rays:
 
 
 def _cut_depth(rays: Rays, cut: float | None) -> float:
-    """Rounded so that the default for p = 0.99 is exactly 0.999."""
+    """-log(cut), where the proper part ends. A `cut` that leaves no proper part is refused.
+
+    The default is rounded, so that for p = 0.99 it is exactly 0.999.
+    """
     dim, depth = rays.joint.dim, float(rays.depths.min())
     if cut is None:
         return -math.log1p(-min(1e-3, float(f"{-math.expm1(-depth) / max(10, 2 * dim):.9g}")))

@@ -21,6 +21,8 @@ from mvplug.registry.catalogue import BUILT_IN
 from mvplug.registry.criteria import Weight
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mvplug.joint.law import Joint
 
 _TIE = 1e-9  # relative difference below which two weights count as equal
@@ -48,7 +50,7 @@ class DesignEvent:
     level_stderr: float
     names: tuple[str, ...]
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """One row: a column for each variable, then the other fields.
 
         Returns
@@ -69,6 +71,7 @@ def design_event(
     joint: "Joint", return_period: float, kind: str, weight: Any, bounds: Mapping[str, Any] | None
 ) -> DesignEvent:
     """See `Joint.design_event`."""
+    # Salvadori et al. (2011), equations 16, 19 and 22.
     years, function = check_number(return_period, "The return period"), catalogue.weight(weight)
     rays = _layer(joint, years, kind)
     floors, caps, feasible = depth_limits(rays, bounds)
@@ -174,7 +177,11 @@ def _layer(joint: "Joint", return_period: float, name: str) -> Rays:
 
 
 def _best(rays: Rays, weight: Weight, floors: Array, caps: Array) -> tuple[Array, int]:
-    """The design event of each member of a stack, and how many lie at an end of their layer."""
+    """The design event of each law in a stack, by a coarse search of its critical layer.
+
+    Returns the events (B, d), NaN for a law whose weight is nowhere finite, and the number of laws
+    whose weight kept growing towards an end of the layer.
+    """
     visited = explore(rays, weight, floors, caps, thorough=False)
     columns = _most_central(visited, _highest(visited, weight))
     depths = visited.depths[:, np.arange(len(columns)), columns, None]
@@ -193,7 +200,7 @@ def _best_of_table(
 
 
 def _inner_peak(rays: Rays, visited: Visited) -> str:
-    """Words on the highest peak away from the ends of a curve, if there is one."""
+    """A sentence for a warning, on the highest peak away from a curve's ends; "" if it has none."""
     scores, joint = visited.scores[0], rays.joint
     if joint.dim != 2:
         return ""
@@ -208,7 +215,10 @@ def _inner_peak(rays: Rays, visited: Visited) -> str:
 
 
 def _highest(visited: Visited, weight: Weight) -> Array:
-    """Which points share the highest weight. Mere neighbours of the best are left out."""
+    """A mask (B, n) of the visited points that tie for the highest weight.
+
+    A point that merely lies next to the best one is the same peak, and is not marked.
+    """
     rows, first = np.arange(len(visited.scores)), visited.scores.argmax(axis=1)
     best = visited.scores[rows, first, None]
     logs = np.log(visited.depths)
@@ -237,7 +247,7 @@ def _verdict(visited: Visited, weight: Weight) -> tuple[int, bool, bool]:
 
 
 def _within(points: Array, joint: "Joint", bounds: Mapping[str, Any] | None) -> Array:
-    """Rounding must not carry a point on a bound across it."""
+    """Clip the points to the user's bounds, which rounding may have carried them just across."""
     for name, (low, high) in (bounds or {}).items():
         j = joint._index(name)
         points[..., j] = np.clip(points[..., j], -np.inf if low is None else low, high)

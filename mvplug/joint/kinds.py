@@ -29,7 +29,7 @@ _COMMONEST = 0.999  # a replicate's events may be rarer than the return period a
 
 @attrs.frozen
 class Kind:
-    """Its layers are level sets of the joint survival function, or else of the CDF."""
+    """A kind of return period. Its layers are level sets of the survival function or of the CDF."""
 
     name: str
     survival: bool
@@ -65,7 +65,7 @@ def kind_named(name: Any) -> Kind:
 
 
 def kind_for(joint: "Joint", name: Any) -> Kind:
-    """The same, facing the side of each of this law's variables that is dangerous."""
+    """The kind of this name, with low values dangerous in the law's `lower` variables."""
     return attrs.evolve(kind_named(name), lower=mask_of(joint.names, joint.lower))
 
 
@@ -149,7 +149,11 @@ def _check_simulated(copula: CopulaProtocol, levels: Array, chance: Array, kind:
 
 
 def order_of(joint: "Joint", return_period: float, kind: Kind) -> Probability:
-    """The probability that one event lies on the side of the layer that its quadrant holds."""
+    """The probability that a T-year layer must leave on the side of its quadrant.
+
+    With μ the interarrival time, that is μ / T for the kinds built on the survival function, and
+    1 - μ / T for those built on the CDF.
+    """
     chance = chance_per_event(return_period, joint.interarrival)
     return Probability(chance) if kind.survival else Probability(chance).flipped
 

@@ -1,12 +1,13 @@
 """The joint law: a copula with a margin for each variable."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mvplug._base.arrays import Array, Rng
+from mvplug._base.arrays import Array, Points, Rng
 from mvplug._base.checks import as_numbers, check_choice, check_number, suggestions
 from mvplug._base.errors import InputError, warn
 from mvplug._base.text import kind_label
@@ -17,7 +18,10 @@ from mvplug.joint.kinds import conditional_chance
 from mvplug.margins.base import Margin
 from mvplug.margins.named import as_margin
 from mvplug.numerics.probability import Probability
-from mvplug.registry.criteria import Response
+from mvplug.registry.criteria import Response, ResponseLike, WeightLike
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def _named_margins(margins: Any) -> dict[str, Margin]:
@@ -105,6 +109,12 @@ class Joint:
     490.0
     """
 
+    # Chebana and Ouarda (2011), equation A1.
+    # Salvadori et al. (2011), equations 1, 2 and 4.
+    # Chebana and Ouarda (2007), equation 8.
+    # Chebana and Ouarda (2009), equation 3.
+    # The Côte-Nord study, equation 1.
+
     copula: Copula
     margins: dict[str, Margin] = attrs.field(converter=_named_margins)
     interarrival: float = attrs.field(default=1.0, kw_only=True, converter=_interarrival)
@@ -144,7 +154,7 @@ class Joint:
     def dim(self) -> int:
         return len(self.margins)
 
-    def cdf(self, x: Any) -> Any:
+    def cdf(self, x: Points) -> Any:
         """P(every X_i <= x_i).
 
         Parameters
@@ -157,9 +167,10 @@ class Joint:
         float or ndarray (...)
             The probability for one event.
         """
+        # The Côte-Nord study, equation 12.
         return bounded_probability(self.copula, self._point(x), 0)[()]
 
-    def sf(self, x: Any) -> Any:
+    def sf(self, x: Points) -> Any:
         """P(every X_i > x_i).
 
         Parameters
@@ -174,7 +185,7 @@ class Joint:
         """
         return bounded_probability(self.copula, self._point(x), self.copula._all)[()]
 
-    def probability(self, x: Any, event: str | None = None, *, combine: str = "and") -> Any:
+    def probability(self, x: Points, event: str | None = None, *, combine: str = "and") -> Any:
         """The probability of an event such as "<>": X_1 <= x_1 and (or "or") X_2 > x_2.
 
         Parameters
@@ -195,7 +206,7 @@ class Joint:
         found = kinds.quadrant(self.copula, self._point(x), above)
         return (found.ubar if either else found.u)[()]
 
-    def logpdf(self, x: Any) -> Any:
+    def logpdf(self, x: Points) -> Any:
         """The logarithm of the joint density.
 
         Parameters
@@ -208,13 +219,14 @@ class Joint:
         float or ndarray (...)
             Minus infinity outside the support.
         """
+        # Salvadori et al. (2011), equations 23 and 24.
         values = self._values(x)
         own = sum(m._logpdf(v) for m, v in zip(self.margins.values(), values, strict=True))
         with np.errstate(invalid="ignore"):
             total = own + self.copula._logpdf(self._probabilities(values))
         return np.where(np.isnan(total), -np.inf, total)[()]  # a zero factor beats an infinite one
 
-    def pdf(self, x: Any) -> Any:
+    def pdf(self, x: Points) -> Any:
         """The joint density.
 
         Parameters
@@ -245,7 +257,7 @@ class Joint:
         """
         return self._quantiles(Probability(np.moveaxis(self.copula.rvs(size, rng=rng), -1, 0)))
 
-    def univariate_quantiles(self, return_period: Any) -> Array:
+    def univariate_quantiles(self, return_period: ArrayLike) -> Array:
         """Each variable's own T-year value, (..., dim). Together they are not a T-year event.
 
         That of a partner is NaN, with a warning: its own extremes are not in the sample.
@@ -266,7 +278,7 @@ class Joint:
             warn(kinds.partner_caution(self.partners, "T-year value of its own", "it is NaN"))
         return values
 
-    def return_period(self, x: Any, *, kind: str) -> Any:
+    def return_period(self, x: Points, *, kind: str) -> Any:
         """The mean years between events that are dangerous for thresholds x.
 
         With μ the interarrival time: `or` is μ / (1 - F(x)); `and` is μ / P(X > x); `kendall` is
@@ -286,9 +298,11 @@ class Joint:
         float or ndarray (...)
             Years.
         """
+        # Salvadori et al. (2011), equations 5, 6, 7, 10, 11, 12, 13 and 14.
+        # Chebana and Ouarda (2011), equation A6.
         return self._years(kinds.chance_of(self.copula, self._point(x), self._kind(kind)))
 
-    def conditional_return_period(self, x: Any, *, given: str, condition: str = ">") -> Any:
+    def conditional_return_period(self, x: Points, *, given: str, condition: str = ">") -> Any:
         """μ / P(every other variable exceeds its x | the `given` one is >, < or = its x).
 
         It counts only the years in which the condition holds.
@@ -312,7 +326,7 @@ class Joint:
             conditional_chance(self.copula, self._point(x), self._index(given), condition)
         )
 
-    def risk(self, x: Any, *, years: float, kind: str) -> Any:
+    def risk(self, x: Points, *, years: float, kind: str) -> Any:
         """The chance of a dangerous event within a design life: 1 - (1 - μ/T)^(years/μ).
 
         Parameters
@@ -396,7 +410,7 @@ class Joint:
         return_period: float,
         *,
         kind: str,
-        weight: Any = "most-likely",
+        weight: WeightLike = "most-likely",
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     ) -> design.DesignEvent:
         """The event on the critical layer with the highest weight (Salvadori et al. 2011).
@@ -420,7 +434,7 @@ class Joint:
         """
         return design.design_event(self, return_period, self._kind(kind).name, weight, bounds)
 
-    def response_period(self, response: Any, level: Any) -> Any:
+    def response_period(self, response: ResponseLike, level: ArrayLike) -> Any:
         """The mean years between events whose response exceeds a level (Volpi and Fiori 2014).
 
         Parameters
@@ -446,7 +460,7 @@ class Joint:
         """
         return responses.for_each(responses.Problem(self, response).period, level)
 
-    def response_level(self, response: Any, return_period: Any) -> Any:
+    def response_level(self, response: ResponseLike, return_period: ArrayLike) -> Any:
         """The value that a response exceeds once in T years: the inverse of `response_period`.
 
         Its attribute `error` bounds the numerical error, in the response's unit.
@@ -465,7 +479,7 @@ class Joint:
         """
         return responses.for_each(responses.Problem(self, response).level, return_period)
 
-    def response_risk(self, response: Any, level: float, *, years: float) -> float:
+    def response_risk(self, response: ResponseLike, level: float, *, years: float) -> float:
         """The chance that a response exceeds a level within a design life, with its `error`.
 
         Parameters
@@ -485,7 +499,7 @@ class Joint:
         events = check_number(years, "The design life in years", above=0) / self.interarrival
         return responses.risk_of(responses.Problem(self, response).chance(level), events)
 
-    def response_event(self, response: Any, return_period: float) -> design.DesignEvent:
+    def response_event(self, response: ResponseLike, return_period: float) -> design.DesignEvent:
         """The most likely event that reaches the T-year response, which is the event's `level`.
 
         Parameters
@@ -502,7 +516,7 @@ class Joint:
         problem = responses.Problem(self, response)
         return problem.event(return_period, problem.level(return_period))
 
-    def events_to_run(self, size: int = 40, *, longest: float = 1000) -> Any:
+    def events_to_run(self, size: int = 40, *, longest: float = 1000) -> "pd.DataFrame":
         """A table of `size` events for a costly model, spread over return periods up to `longest`.
 
         Add the model's results as a further column, and give the table to `response_from_runs`.
@@ -540,7 +554,7 @@ class Joint:
         """
         return model_runs.response_from_runs(self, table, column)
 
-    def scaled(self, factors: Any, *, units: Mapping[str, str] | None = None) -> "Joint":
+    def scaled(self, factors: Points, *, units: Mapping[str, str] | None = None) -> "Joint":
         """The law with each variable multiplied by its positive factor, and these units.
 
         Parameters

@@ -23,7 +23,11 @@ STRETCH = 0.25
 
 @attrs.frozen(eq=False)
 class Rays:
-    """The sets at which the quadrant `above` has probability exp(-depths): one for each member."""
+    """One level set for each law of a stack, with the means to find points on it.
+
+    On set b, the probability of the quadrant `above` is exp(-depths[b]). A point is found by going
+    out in a given direction until that probability is reached.
+    """
 
     joint: "Joint"
     depths: Array  # (B,)

@@ -32,7 +32,10 @@ class _Effort(NamedTuple):
 
 
 class Visited(NamedTuple):
-    """Every point scored, for each member. `edge` marks those at an end of what is allowed."""
+    """The points at which a search evaluated the weight, for each law of a stack.
+
+    `edge` marks those at a user's bound or at the end of the range that is searched.
+    """
 
     depths: Array  # (d, B, n)
     scores: Array  # (B, n)
@@ -40,7 +43,11 @@ class Visited(NamedTuple):
 
 
 def depth_limits(rays: Rays, bounds: Mapping[str, Any] | None) -> tuple[Array, Array, Array]:
-    """Bounds in the variables' units as floors and caps (d, B, 1), and which layers meet them."""
+    """Turn a user's bounds on the design event into limits on the depths.
+
+    Returns the least and the greatest depth of each variable, both (d, B, 1), and a mask (B,) of
+    the laws whose layer passes through that box at all.
+    """
     joint = rays.joint
     floors = np.zeros((joint.dim, len(rays.depths), 1))
     caps = np.full(floors.shape, np.inf)
@@ -77,7 +84,10 @@ def _checked_pair(name: str, pair: Any) -> Array:
 
 
 def explore(rays: Rays, weight: Weight, floors: Array, caps: Array, *, thorough: bool) -> Visited:
-    """Scan each member's set within its limits. Bootstraps, not being `thorough`, scan coarsely."""
+    """Evaluate the weight over each law's layer within its limits, and refine the best peaks.
+
+    `thorough` is for the estimate itself. Replicates get a coarser scan, as there are many.
+    """
     if rays.joint.dim == 1:
         depths = rays.depths[None, :, None]
         # The only point is the event, even where it has no density, as a flow of zero has none.
@@ -115,7 +125,10 @@ def copula_scores(copula: Any, point: Probability, weight: str) -> Array:
 
 
 def margin_scores(joint: "Joint", point: Probability, weight: str) -> Any:
-    """The margins' part of it, from the probabilities and with no trip through their CDFs."""
+    """The margins' part of the logarithm of a built-in weight; add it to `copula_scores`.
+
+    It is the sum of their log densities for "most-likely", and 0 for any other weight.
+    """
     total: Any = 0.0
     for j, margin in enumerate(joint.margins.values()) if weight == "most-likely" else ():
         with np.errstate(invalid="ignore"):
@@ -155,7 +168,10 @@ def _explore_curve(
 
 
 def _allowed_positions(rays: Rays, floors: Array, caps: Array) -> tuple[Array, Array]:
-    """Along a curve the first depth rises as the second falls, so bounds leave one interval."""
+    """The first and last position t (B,) of the stretch of each curve that lies within the limits.
+
+    Along a curve the first depth rises as the second falls, so that stretch is one interval.
+    """
     limits = np.concatenate([floors, caps], axis=-1)
     t = np.where(limits > 0, np.inf, -np.inf) * np.array([1, -1])[:, None, None]
     crosses = (limits > 0) & (limits < rays.depths[:, None])
@@ -227,7 +243,7 @@ def _explore_surface(
 
 
 def _far_apart(logs: Array, scores: Array, count: int) -> Array:
-    """For each member, the columns of the best scores that are not neighbours."""
+    """Where to start climbing: the indices (B, count) of the best points that lie apart."""
     left, rows, chosen = scores.copy(), np.arange(len(scores)), []
     places = np.arcsinh((logs - logs.max(axis=0)) / STRETCH)
     for _ in range(count):

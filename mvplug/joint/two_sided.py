@@ -19,8 +19,9 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mvplug._base.arrays import Array
+from mvplug._base.arrays import Array, Points
 from mvplug._base.checks import check_choice, check_count, check_number
 from mvplug._base.errors import InputError
 from mvplug.copulas.derived import bounded_probability
@@ -124,7 +125,7 @@ class TwoSidedLaw:
             [np.ravel(self._leader(j)._support()[0])[0] + self._rise(j) for j in (0, 1)]
         )
 
-    def univariate_quantiles(self, return_period: Any) -> Array:
+    def univariate_quantiles(self, return_period: ArrayLike) -> Array:
         """Each variable's own T-year value, (..., 2), from the sample that it leads.
 
         Parameters
@@ -140,7 +141,7 @@ class TwoSidedLaw:
         own = [law._margin_quantiles(return_period)[..., 0] for law in self.laws]
         return np.stack([own[j] + self._rise(j) for j in (0, 1)], axis=-1)
 
-    def return_period(self, x: Any, *, kind: str) -> Any:
+    def return_period(self, x: Points, *, kind: str) -> Any:
         """The mean years between storms that exceed the points x, given as for a `Joint`.
 
         With "and" a storm must exceed both values, and with "or" either. "envelope" is the AND
@@ -408,12 +409,12 @@ def amounts_by_name(amounts: Any, names: Sequence[str], what: str) -> dict[str, 
 
 
 def _beyond(leading: Array, following: Array) -> Probability:
-    """The copula's point from the chances of exceeding it."""
+    """The point of a copula at which the leader and its partner have these exceedance chances."""
     return Probability.stack([Probability(1 - chance, chance) for chance in (leading, following)])
 
 
 def _rising_log(rates: Array) -> Array:
-    """Rounding must not make a table fall or stand still, as it is inverted."""
+    """The logarithms of rates, made to rise along each row so that they can be inverted."""
     return np.maximum.accumulate(np.log(np.maximum(rates, TINY)), axis=1) + 1e-9 * _LOG_S
 
 

@@ -28,6 +28,8 @@ from mvplug.registry.catalogue import BUILT_IN, as_estimator, names, provider_of
 from mvplug.samples.sample import Sample
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mvplug.margins.gof import MarginTest
 
 # The candidates of "auto", the most customary for extremes first.
@@ -77,7 +79,7 @@ class MarginSelection:
         """The chosen fit, then the others that the record supports about as well."""
         return tuple(c.fit for c in self.candidates if c.fit and c.status in _STATUSES[:2])
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row per candidate. delta_aic is from the chosen; 1 event in 100 exceeds q100.
 
         Returns

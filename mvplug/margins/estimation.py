@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -28,6 +28,9 @@ from mvplug.samples.sample import (
     observe,
     with_observations,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FEWEST_VALUES = 5
 
@@ -227,7 +230,7 @@ class MarginFit:
         """Schwarz's criterion k ln n - 2 loglik; lower is better."""
         return self._estimated * math.log(self.n) - 2 * self.loglik
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """One row: the family, the method, the estimates and the scores.
 
         Returns

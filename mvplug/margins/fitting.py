@@ -24,6 +24,7 @@ from mvplug.margins.low_values import (
     with_mass_at_zero,
 )
 from mvplug.margins.named import margin_family
+from mvplug.registry.criteria import EstimatorLike
 from mvplug.samples.positions import hirsch_stedinger
 from mvplug.samples.sample import Sample, uncensored_below
 from mvplug.samples.statistics import ranks
@@ -35,7 +36,7 @@ def fit_margin(
     x: Any,
     family: Any = "auto",
     *,
-    method: Any = None,
+    method: EstimatorLike | None = None,
     fixed: Mapping[str, float] | None = None,
     low_outliers: str | float = "keep",
 ) -> MarginFit:

@@ -1,7 +1,7 @@
 """Tests of a margin's fit, with p-values from a parametric bootstrap."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -31,7 +31,11 @@ from mvplug.margins.rounding import Grid, Ties, rounding_of
 from mvplug.margins.zeros import MassAtZero
 from mvplug.numerics.interpolation import cubic_between_nodes
 from mvplug.numerics.probability import Probability
+from mvplug.registry.criteria import EstimatorLike
 from mvplug.samples.sample import Sample, censor_below
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TESTS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "chi2": "chi-square"}
 _TABLE_NODES = 512
@@ -63,7 +67,7 @@ class MarginTest:
         """The p-value of A²."""
         return self.pvalues["ad"]
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each test.
 
         Returns
@@ -82,7 +86,7 @@ def margin_gof(
     x: Any,
     family: Any,
     *,
-    method: Any = None,
+    method: EstimatorLike | None = None,
     nsim: int = 1000,
     rng: Rng = None,
     workers: int = 1,

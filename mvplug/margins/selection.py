@@ -1,5 +1,6 @@
 """Ranking margins on one record, each with its tests."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -12,6 +13,7 @@ from mvplug.margins.choice import Candidate, MarginSelection
 from mvplug.margins.estimation import as_record, is_parametric
 from mvplug.margins.gof import bootstrap_tests, doubt_about
 from mvplug.margins.low_values import choose_beside_zeros, prepared
+from mvplug.registry.criteria import EstimatorLike
 from mvplug.samples.sample import Sample
 
 _REJECTION = 0.05
@@ -21,9 +23,9 @@ def select_margin(
     x: Any,
     candidates: Any = "auto",
     *,
-    method: Any = None,
-    fixed: Any = None,
-    low_outliers: Any = "keep",
+    method: EstimatorLike | None = None,
+    fixed: Mapping[str, float] | None = None,
+    low_outliers: str | float = "keep",
     nsim: int = 0,
     rng: Rng = None,
     workers: int = 1,

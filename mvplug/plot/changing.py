@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import ndtri
 
-from mvplug._base.arrays import Array
+from mvplug._base.arrays import Array, Points
 from mvplug._base.checks import check_choice
 from mvplug._base.errors import InputError
 from mvplug._base.text import kind_label, labels
@@ -185,7 +185,7 @@ def curves_by_year(
 
 
 def life_risk(
-    life: DesignLife, x: Any, *, kind: str, steady: Joint | None = None, ax: Axes | None = None
+    life: DesignLife, x: Points, *, kind: str, steady: Joint | None = None, ax: Axes | None = None
 ) -> Axes:
     """The chance that an event has been exceeded by the end of each year of a life.
 

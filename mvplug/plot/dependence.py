@@ -12,7 +12,7 @@ from mvplug.copulas.base import Copula
 from mvplug.copulas.gof import empirical_kendall
 from mvplug.copulas.named import copula
 from mvplug.plot import style
-from mvplug.plot.subject import Subject, as_subject
+from mvplug.plot.subject import Fitted, Subject, as_subject
 from mvplug.samples.statistics import ranks
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _DENSITIES = [0.25, 0.5, 1, 2, 4]
 
 
 def rank_scatter(
-    source: Any, variables: Sequence[str] | None = None, *, ax: Axes | None = None
+    source: Fitted, variables: Sequence[str] | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """Two variables' ranks over n + 1, on a cloud from the fitted copula (with a fixed seed).
 
@@ -83,7 +83,7 @@ def _contours(ax: Axes, fitted: Copula, pair: list[int]) -> None:
         ax.plot([], [], color=style.BLUE, lw=1.2, label=f"Density of the {fitted._label} copula")
 
 
-def kendall_function(source: Any, *, ax: Axes | None = None) -> Axes:
+def kendall_function(source: Fitted, *, ax: Axes | None = None) -> Axes:
     """The K plot: K(t) = P(C(U) <= t) of the data and of the copula (Genest and Rivest 1993).
 
     The nearer the curves lie to the diagonal, the stronger the positive dependence.

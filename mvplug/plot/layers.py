@@ -12,10 +12,14 @@ from mvplug._base.arrays import Array
 from mvplug._base.checks import check_number
 from mvplug._base.errors import InputError
 from mvplug._base.text import kind_label
+from mvplug.inference.replicates import Replicates
 from mvplug.joint.curves import Curve, Layer
 from mvplug.joint.kinds import KINDS
+from mvplug.joint.law import Joint
 from mvplug.plot import style
-from mvplug.plot.subject import Subject, as_subject, periods_of
+from mvplug.plot.subject import Fitted, Subject, as_subject, periods_of
+from mvplug.regional.growth.bootstrap import RegionalReplicates
+from mvplug.registry.criteria import WeightLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,14 +33,14 @@ _NAME: dict[str, Any] = {"textcoords": "offset points", "size": "small", "bbox":
 
 
 def quantile_curve(
-    source: Any,
+    source: Joint | Fitted,
     return_period: float | Sequence[float] | None = None,
     *,
     kind: str | None = None,
     curve: Curve | None = None,
-    weight: Any = None,
+    weight: WeightLike | None = None,
     share: float = 0.9,
-    replicates: Any = None,
+    replicates: Replicates | RegionalReplicates | None = None,
     level: float | None = None,
     simultaneous: bool = False,
     ax: Axes | None = None,
@@ -105,12 +109,12 @@ def quantile_curve(
 
 
 def design_events(
-    source: Any,
+    source: Joint | Fitted,
     return_period: float,
     *,
     kinds: Sequence[str] | None = None,
-    weight: Any = None,
-    replicates: Any = None,
+    weight: WeightLike | None = None,
+    replicates: Replicates | RegionalReplicates | None = None,
     level: float | None = None,
     zoom: bool = False,
     ax: Axes | None = None,

@@ -8,10 +8,13 @@ import numpy as np
 
 from mvplug._base.arrays import Array
 from mvplug._base.checks import check_number
+from mvplug.analysis.region.result import RegionAnalysis
+from mvplug.inference.replicates import Replicates
 from mvplug.joint.law import Joint
 from mvplug.margins.fitting import plotting_positions
 from mvplug.plot import history, style
-from mvplug.plot.subject import Subject, as_subject, expect
+from mvplug.plot.subject import Fitted, Subject, as_subject, expect
+from mvplug.regional.growth.bootstrap import RegionalReplicates
 from mvplug.regional.growth.fitting import RegionalFit
 
 if TYPE_CHECKING:
@@ -21,11 +24,11 @@ _SHORTEST = 1.02  # in mean times between events
 
 
 def return_levels(
-    source: Any,
+    source: Joint | Fitted,
     variable: str | None = None,
     *,
     longest: float = 200,
-    replicates: Any = None,
+    replicates: Replicates | RegionalReplicates | None = None,
     level: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -75,11 +78,11 @@ def return_levels(
 
 
 def growth_curve(
-    source: Any,
+    source: RegionalFit | RegionAnalysis,
     variable: str | None = None,
     *,
     longest: float = 200,
-    replicates: Any = None,
+    replicates: RegionalReplicates | None = None,
     level: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:

@@ -24,7 +24,9 @@ _FAMILIES = ("gev", "glo", "gno", "pearson3", "gpa")
 _NAMED_SITES = 50
 
 
-def lmoment_ratios(source: Any, variable: str | None = None, *, ax: Axes | None = None) -> Axes:
+def lmoment_ratios(
+    source: Region | RegionAnalysis, variable: str | None = None, *, ax: Axes | None = None
+) -> Axes:
     """Each gauge's L-skewness and L-kurtosis among the curves of five laws (Hosking 1990).
 
     Parameters
@@ -63,7 +65,7 @@ def lmoment_ratios(source: Any, variable: str | None = None, *, ax: Axes | None 
     )
 
 
-def discordancy(source: Any, *, ax: Axes | None = None) -> Axes:
+def discordancy(source: Discordancy | RegionAnalysis, *, ax: Axes | None = None) -> Axes:
     """Each gauge's discordancy, largest first; a discordant one is hatched.
 
     Parameters
@@ -108,7 +110,7 @@ def discordancy(source: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def heterogeneity(source: Any, *, ax: Axes | None = None) -> Axes:
+def heterogeneity(source: Heterogeneity | RegionAnalysis, *, ax: Axes | None = None) -> Axes:
     """The observed V against its values in simulated homogeneous regions.
 
     Parameters
@@ -139,7 +141,9 @@ def heterogeneity(source: Any, *, ax: Axes | None = None) -> Axes:
     return style.finish(ax, names, **style.BESIDE)
 
 
-def index_floods(source: Any, variable: str | None = None, *, ax: Axes | None = None) -> Axes:
+def index_floods(
+    source: Regression | RegionAnalysis, variable: str | None = None, *, ax: Axes | None = None
+) -> Axes:
     """Each gauge's index flood as predicted from the other gauges, against the observed one.
 
     Parameters

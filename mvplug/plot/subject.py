@@ -1,7 +1,7 @@
 """What a plot needs from a joint law, a fit or a whole analysis, whichever it is given."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
@@ -21,6 +21,7 @@ from mvplug.registry.criteria import Weight
 from mvplug.samples.sample import Sample
 
 T = TypeVar("T")
+Fitted: TypeAlias = JointFit | SiteAnalysis | RegionalFit | RegionAnalysis
 
 
 @attrs.frozen(eq=False)

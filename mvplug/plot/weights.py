@@ -12,7 +12,8 @@ from mvplug._base.text import kind_label
 from mvplug.joint.curves import Layer
 from mvplug.joint.law import Joint
 from mvplug.plot import style
-from mvplug.plot.subject import Subject, as_subject
+from mvplug.plot.subject import Fitted, Subject, as_subject
+from mvplug.registry.criteria import WeightLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +22,12 @@ _SURFACE_POINTS = 2000
 
 
 def weight_along_curve(
-    source: Any, return_period: float, *, kind: str, weight: Any = None, ax: Axes | None = None
+    source: Joint | Fitted,
+    return_period: float,
+    *,
+    kind: str,
+    weight: WeightLike | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The weight along the proper part of a curve, with the design event marked.
 
@@ -69,7 +75,12 @@ def weight_along_curve(
 
 
 def critical_surface(
-    source: Any, return_period: float, *, kind: str, weight: Any = None, ax: Any = None
+    source: Joint | Fitted,
+    return_period: float,
+    *,
+    kind: str,
+    weight: WeightLike | None = None,
+    ax: Any = None,
 ) -> Axes:
     """The critical layer of three variables, coloured by its weight. `ax` must be 3D axes.
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -11,6 +11,7 @@ from mvplug._base.arrays import Array, Rng, frame
 from mvplug._base.checks import check_choice, check_count, check_number, suggestions
 from mvplug._base.chunks import as_generator
 from mvplug._base.errors import InputError
+from mvplug.copulas.named import CopulaChoice, CopulaLike
 from mvplug.reading.tables import read_table
 from mvplug.regional.growth.fitting import RegionalFit, fit_region
 from mvplug.regional.records import SCALES, Records, find_site, read_records
@@ -21,7 +22,11 @@ from mvplug.regional.screening.running import Screening
 from mvplug.regional.ungauged.influence import Influence, find_influence
 from mvplug.regional.ungauged.regression import Regression, regress
 from mvplug.registry import catalogue
+from mvplug.registry.criteria import NormLike
 from mvplug.samples.containers import as_dataframe
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @attrs.frozen(eq=False, repr=False, init=False)
@@ -221,6 +226,7 @@ class Region:
         ndarray (total, d)
             Without units.
         """
+        # The Côte-Nord study, equation 14.
         return self._records.pooled(check_choice(scale, SCALES, "scale")).T
 
     def average_lmoments(self) -> dict[str, dict[str, float]]:
@@ -240,13 +246,13 @@ class Region:
     def discordancy(
         self,
         *,
-        norm: Any = "spectral",
+        norm: NormLike = "spectral",
         scale: str = "1993",
         nsim: int = 1000,
         rng: Rng = None,
         workers: int = 1,
         null: str = "kappa",
-        copula: Any = "auto",
+        copula: CopulaLike = "auto",
         correlation: float | None = None,
     ) -> Discordancy:
         """The norm of D = (U - Ū)ᵀ S⁻¹ (U - Ū) / 3 at each site (Chebana and Ouarda 2007).
@@ -279,6 +285,7 @@ class Region:
         -------
         Discordancy
         """
+        # Chebana and Ouarda (2007), equations 13, 14 and 15.
         scale = check_choice(str(scale), ("1993", "1997"), "scale of discordancy")
         norm, nsim = catalogue.norm(norm), check_count(nsim, "nsim", 0)
         check_invertible(self._records)
@@ -300,12 +307,12 @@ class Region:
     def heterogeneity(
         self,
         *,
-        norm: Any = "spectral",
+        norm: NormLike = "spectral",
         nsim: int = 1000,
         rng: Rng = None,
         workers: int = 1,
         null: str = "kappa",
-        copula: Any = "auto",
+        copula: CopulaLike = "auto",
         correlation: float | None = None,
     ) -> Heterogeneity:
         """H = (V - μ) / σ, with V² = Σ n ‖Λ - Λ̄‖² / Σ n (Chebana and Ouarda 2007, eqs. 20, 21).
@@ -373,7 +380,7 @@ class Region:
         rng: Rng = None,
         workers: int = 1,
         null: str = "kappa",
-        copula: Any = "auto",
+        copula: CopulaLike = "auto",
         correlation: float | None = None,
     ) -> HomogeneityTest:
         """One p-value for the region, and one for each margin and for the dependence.
@@ -417,7 +424,7 @@ class Region:
     def fit(
         self,
         margins: Any = "auto",
-        copula: Any = "auto",
+        copula: CopulaChoice = "auto",
         *,
         scale: str = "mean",
         method: str = "lmoments",
@@ -477,6 +484,7 @@ class Region:
         -------
         Regression
         """
+        # The Côte-Nord study, equations 10 and 16.
         return regress(self._records, attributes, predictors, check_choice(scale, SCALES, "scale"))
 
     def region_of_influence(
@@ -519,7 +527,7 @@ class Region:
         simulation = {"rng": as_seed(rng), "correlation": 0, **options}
         return find_influence(self, attributes, target, using, limit, least, simulation)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each site and variable, with its record length and L-moment ratios.
 
         Returns

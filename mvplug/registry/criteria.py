@@ -5,7 +5,7 @@ import importlib
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -331,3 +331,10 @@ def _fetch_and_build(cls: Any, state: dict[str, Any]) -> Any:
     items = chain.from_iterable(getattr(manager.hook, f"mvplug_{cls.kind}s")())
     own = next(item for item in items if item.name == state["name"])
     return _build(cls, state | {field: getattr(own, field) for field in _FUNCTIONS & state.keys()})
+
+
+# What a user may give for each: a registered name, the thing itself, or a bare function.
+WeightLike: TypeAlias = str | Weight | Callable[..., Any]
+ResponseLike: TypeAlias = str | Response | Callable[..., Any]
+NormLike: TypeAlias = str | Norm | Callable[..., Any]
+EstimatorLike: TypeAlias = str | Estimator

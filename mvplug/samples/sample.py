@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -25,6 +25,9 @@ from mvplug.samples.limits import constant_of, is_limit, limits_of
 from mvplug.samples.observations import Observations, all_exact, of_variables, recorded
 from mvplug.samples.rates import Rate, as_dates, as_years, find_rate
 from mvplug.samples.screening import doubts
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _RATE = "The mean time between events (interarrival)"
 _YES = ("1", "1.0", "true", "yes", "y", "t")
@@ -176,7 +179,7 @@ class Sample:
             return self._ranks
         return np.moveaxis(midranks(np.moveaxis(self.values, -1, 0)), 0, -1) / (self.n + 1)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each event in `values`, with its year and date where they are known.
 
         Returns

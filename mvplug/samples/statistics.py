@@ -1,6 +1,6 @@
 """Ranks, L-moments and L-comoments of a sample."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -11,6 +11,9 @@ from mvplug._base.errors import InputError
 from mvplug._core.moments import lcomoment_sums
 from mvplug._core.ranking import midranks
 from mvplug.samples.sample import as_sample
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def ranks(x: Any) -> Array:
@@ -104,6 +107,7 @@ class LComoments:
         ndarray (..., d, d)
             Without units.
         """
+        # Chebana and Ouarda (2007), equations 4, 5 and 6.
         self.matrix(k)
         ratio = self._ratio(k)
         if not np.isfinite(ratio).all():
@@ -121,7 +125,7 @@ class LComoments:
         columns |= {f"l{k}": self.matrix(k) for k in range(2, self.order + 1)}
         return columns | {f"t{k}": self._ratio(k) for k in range(2, self.order + 1)}
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each pair of variables, with l1, l2, ... and the ratios t2, t3, ...
 
         Returns
@@ -168,6 +172,7 @@ def lcomoments(data: Any, order: int = 4) -> LComoments:
     >>> lcomoments([1, 2, 4, 8, 16])
     LComoments(x1: l1=6.2, l2=3.6, t2=0.580645, t3=0.444444, t4=0.166667)
     """
+    # Chebana and Ouarda (2007), equations 1, 2 and 3.
     order = check_count(order, "order")
     try:
         values = np.asarray(data, dtype=float)

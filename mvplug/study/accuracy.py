@@ -12,7 +12,7 @@ from mvplug._base.checks import check_choice, check_count
 from mvplug._base.chunks import run_chunks
 from mvplug._base.errors import InputError
 from mvplug.copulas import estimation as copula_estimation
-from mvplug.copulas.named import as_template
+from mvplug.copulas.named import CopulaLike, as_template
 from mvplug.inference.fitting import per_column
 from mvplug.joint.law import Joint
 from mvplug.margins import estimation
@@ -36,7 +36,7 @@ def site_accuracy(
     event: str | None = None,
     cut: Levels | None = None,
     margins: Any = None,
-    copula: Any = None,
+    copula: CopulaLike | None = None,
     margin_method: str | None = None,
     copula_method: str = "mpl",
     distance: str = "l1",
@@ -131,7 +131,7 @@ def region_accuracy(
     event: str | None = None,
     cut: Levels | None = None,
     margins: Any = None,
-    copula: Any = None,
+    copula: CopulaLike | None = None,
     margin_method: str | None = None,
     copula_method: str = "mpl",
     distance: str = "l1",

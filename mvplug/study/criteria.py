@@ -110,6 +110,9 @@ def summarise(
     replicates: int,
 ) -> Study:
     """Equations 15 and 16 for each target in `sites`. A chunk in which nothing fits is empty."""
+    # Chebana and Ouarda (2011), equation 14.
+    # Chebana and Ouarda (2009), equations 15 and 16.
+    # The Côte-Nord study, equations 19 and 22.
     tallies, fitted = {target: Tally() for target in sites}, 0
     for chunk in chunks:
         for target, errors in chunk.items():

@@ -13,7 +13,7 @@ from mvplug._base.checks import check_choice, check_count, check_number
 from mvplug._base.chunks import run_chunks
 from mvplug._base.errors import FitError, InputError, collect_warnings
 from mvplug._core.moments import region_sums
-from mvplug.copulas.named import as_template
+from mvplug.copulas.named import CopulaLike, as_template
 from mvplug.joint.law import Joint
 from mvplug.regional.records import Records
 from mvplug.regional.screening.discordancy import SIGNIFICANT, joint_and_own
@@ -21,7 +21,7 @@ from mvplug.regional.screening.homogeneity import Spreads, adjusted_pvalues
 from mvplug.regional.screening.null import NULLS, estimate_null, simulate
 from mvplug.regional.screening.spread import lcv_dispersions
 from mvplug.registry import catalogue
-from mvplug.registry.criteria import Norm
+from mvplug.registry.criteria import Norm, NormLike
 from mvplug.study.regions import TrueRegion, check_region
 from mvplug.study.results import Study, cells, check_failures
 from mvplug.study.tally import Tally
@@ -34,8 +34,8 @@ def size_and_power(
     region: TrueRegion,
     *,
     null: str | Joint = "kappa",
-    copula: Any = "auto",
-    norm: Any = "spectral",
+    copula: CopulaLike = "auto",
+    norm: NormLike = "spectral",
     level: float = 0.05,
     nsim: int = 499,
     replicates: int = 1000,
@@ -208,7 +208,7 @@ def _statistics(norm: Norm, test: Spreads, sums: Array) -> Array:
 def discordancy_rates(
     region: TrueRegion,
     *,
-    norm: Any = "spectral",
+    norm: NormLike = "spectral",
     cutoff: float | None = None,
     replicates: int = 1000,
     rng: Rng = None,

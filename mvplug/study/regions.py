@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -19,6 +19,9 @@ from mvplug.margins.base import Margin
 from mvplug.margins.estimation import from_lmoments, lmoments_needed
 from mvplug.regional.records import FEWEST_EVENTS
 from mvplug.regional.region import Region
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _VALUES_A_CHUNK = 500_000  # studies loop over sites, so each must get a long enough batch
 _MOST_A_CHUNK = 500
@@ -111,7 +114,7 @@ class TrueRegion:
         columns = (dict(zip(self.names, record, strict=True)) for record in records)
         return Region(dict(zip(self.laws, columns, strict=True)))
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each site, with its record length and parameters.
 
         Returns

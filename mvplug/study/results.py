@@ -1,11 +1,14 @@
 """What a study returns."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from mvplug._base.arrays import frame
 from mvplug._base.errors import FitError, InputError, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Row = dict[str, Any]
 
@@ -34,7 +37,7 @@ class Study:
     _totals: list[Row]
     _sites: list[Row]
 
-    def to_frame(self, *, by_site: bool = False) -> Any:
+    def to_frame(self, *, by_site: bool = False) -> "pd.DataFrame":
         """The figures in total, or for each site.
 
         Parameters

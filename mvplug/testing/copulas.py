@@ -131,6 +131,7 @@ def _margins(model: Copula) -> None:
 
 
 def _volumes(model: Copula) -> None:
+    # Chebana and Ouarda (2007), equation 7.
     line = [0, *(_LINE if model.dim == 2 else _LINE[::6]), 1]
     grid = np.stack(np.meshgrid(*[line] * model.dim, indexing="ij"), axis=-1)
     masses = model.cdf(grid)

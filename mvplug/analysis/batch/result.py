@@ -1,13 +1,16 @@
 """The result of a batch of gauges, as tables and JSON data."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from mvplug._base.arrays import frame
 from mvplug._base.notebook import html_table
 from mvplug.analysis.site import accounts
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FIRST = ("site", "n", "return_period", "kind")
 _LAST = ("copula", "kendall_tau", "failed", "warnings", "failure")
@@ -31,7 +34,7 @@ class SitesAnalysis:
     options: dict[str, Any]
     checksums: dict[str, str]
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each gauge and design event, and one for each failed gauge, with its `failure`.
 
         `failed` counts the interval's failed replicates, and `warnings` the gauge's warnings.

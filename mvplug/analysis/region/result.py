@@ -1,7 +1,7 @@
 """The result of a regional analysis, and its forms as tables, JSON data and models."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -28,6 +28,9 @@ from mvplug.regional.screening.homogeneity import HomogeneityTest
 from mvplug.regional.ungauged.influence import Influence
 from mvplug.regional.ungauged.regression import Prediction, Regression
 from mvplug.registry.criteria import Weight
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _CURVE_POINTS = 60
 
@@ -106,7 +109,7 @@ class RegionAnalysis:
             models[name] = law
         return models
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """The design events, a row each.
 
         Returns

@@ -27,6 +27,7 @@ from mvplug.analysis.region.design_events import (
 from mvplug.analysis.region.result import RegionAnalysis
 from mvplug.analysis.region.verdict import cautions, status_of
 from mvplug.analysis.site.running import SiteSettings, as_input_options
+from mvplug.copulas.named import CopulaChoice, CopulaLike
 from mvplug.events.gauge_events import GaugeEvents
 from mvplug.events.loading import InputOptions, load_events
 from mvplug.joint.kinds import chance_per_event
@@ -40,6 +41,7 @@ from mvplug.regional.ungauged.attributes import Catchments, read_catchments
 from mvplug.regional.ungauged.influence import Influence
 from mvplug.regional.ungauged.regression import Prediction, Regression
 from mvplug.registry import catalogue
+from mvplug.registry.criteria import NormLike, WeightLike
 
 T = TypeVar("T")
 
@@ -55,13 +57,13 @@ def analyse_region(
     exclude: Sequence[str] = (),
     return_periods: Sequence[float] = (10, 100),
     kinds: Sequence[str] = ("or", "and", "kendall"),
-    weight: Any = "mvplug:most-likely",
+    weight: WeightLike = "mvplug:most-likely",
     bounds: Mapping[str, Any] | None = None,
-    norm: Any = "mvplug:spectral",
+    norm: NormLike = "mvplug:spectral",
     null: str = "kappa",
-    null_copula: Any = "auto",
+    null_copula: CopulaLike = "auto",
     margins: Any = "auto",
-    copula: Any = "auto",
+    copula: CopulaChoice = "auto",
     scale: str = "mean",
     method: str = "lmoments",
     margin_method: str | None = None,

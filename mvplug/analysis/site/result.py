@@ -1,7 +1,7 @@
 """The result of a site's analysis, as objects, tables and JSON data."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -21,6 +21,9 @@ from mvplug.joint.kinds import KINDS
 from mvplug.joint.law import Joint
 from mvplug.registry.criteria import Weight
 from mvplug.samples.direction import facing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _BEFORE = ("return_period", "kind", "weight")
 _AFTER = ("failed", "critical_level", "critical_level_stderr", "tied", "at_end")
@@ -70,7 +73,7 @@ class SiteAnalysis:
         cases = (Case(event.return_period, event.kind, event.point) for event in events)
         return hydrographs_of(cases, self.loaded, self.options["input"], record=True)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each design event; intervals are `<variable>_low` and `_high`.
 
         Returns

@@ -13,13 +13,14 @@ from mvplug._base.errors import InputError, warn
 from mvplug._base.text import kind_label
 from mvplug.analysis.json_data import plain
 from mvplug.analysis.site.supplements import take_options
+from mvplug.copulas.named import CopulaChoice
 from mvplug.copulas.selection import candidate_families
 from mvplug.inference.covariates.request import Forms
 from mvplug.joint.kinds import kind_named, partner_caution
 from mvplug.margins.choice import is_choice
 from mvplug.margins.named import margin_family
 from mvplug.registry import catalogue
-from mvplug.registry.criteria import Weight
+from mvplug.registry.criteria import EstimatorLike, ResponseLike, Weight, WeightLike
 
 
 def _periods(values: Any) -> tuple[float, ...]:
@@ -71,13 +72,13 @@ class SiteKeywords(TypedDict, total=False):
 
     return_periods: float | Sequence[float]
     kinds: str | Sequence[str]
-    weight: Any
+    weight: WeightLike
     bounds: Mapping[str, Any] | None
     margins: Any
-    copula: Any
-    method: Any
-    margin_method: Any
-    copula_method: Any
+    copula: CopulaChoice
+    method: EstimatorLike | None
+    margin_method: EstimatorLike | None
+    copula_method: EstimatorLike
     fixed: Mapping[str, float] | None
     low_outliers: str | float | Mapping[str, str | float]
     interarrival: float | None
@@ -91,7 +92,7 @@ class SiteKeywords(TypedDict, total=False):
     at: Mapping[str, float] | None
     life: tuple[int, int] | None
     risk: float
-    response: Any
+    response: ResponseLike | None
     response_table: Any
     limits: float | Sequence[float] | None
     design_life: float

@@ -1,7 +1,7 @@
 """The result of a two-sided analysis, as objects, tables and JSON data."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -16,6 +16,9 @@ from mvplug.inference.fitting import JointFit
 from mvplug.inference.replicates import Interval
 from mvplug.inference.two_sided import TwoSidedReplicates
 from mvplug.joint.two_sided import TwoSidedLaw
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _CURVE_POINTS = 101
 
@@ -68,7 +71,7 @@ class TwoSidedAnalysis:
     def checksums(self) -> dict[str, str]:
         return self.storms.pair.checksums
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each design event; intervals are `<variable>_low` and `_high`.
 
         Returns

@@ -18,6 +18,7 @@ from mvplug.analysis.site.cautions import warn_of_length
 from mvplug.analysis.site.result import DesignRow
 from mvplug.analysis.site.settings import SiteSettings
 from mvplug.analysis.two_sided.result import GivenEvent, TwoSidedAnalysis
+from mvplug.copulas.named import CopulaChoice
 from mvplug.events.loading import InputOptions
 from mvplug.events.two_sided import Storms, detrended, read_pair, take_storms, trend_of
 from mvplug.inference.fitting import JointFit, fit_joint, per_column
@@ -26,6 +27,7 @@ from mvplug.inference.thresholds import choose_for
 from mvplug.inference.two_sided import TwoSidedReplicates
 from mvplug.joint.two_sided import KINDS, TwoSidedLaw, amounts_by_name, check_kind
 from mvplug.reading.file_options import as_texts, option
+from mvplug.registry.criteria import EstimatorLike
 from mvplug.samples.sample import Sample
 
 _QUANTILE = 0.995  # about two storms a year; with more, the minor ones set the tail
@@ -46,9 +48,9 @@ def analyse_two_sided(
     return_periods: float | Sequence[float] = (10, 100),
     kinds: str | Sequence[str] = KINDS,
     margins: Any = "auto",
-    copula: Any = "auto",
-    margin_method: Any = None,
-    copula_method: Any = "mpl",
+    copula: CopulaChoice = "auto",
+    margin_method: EstimatorLike | None = None,
+    copula_method: EstimatorLike = "mpl",
     tests: bool = True,
     intervals: bool = True,
     level: float = 0.9,

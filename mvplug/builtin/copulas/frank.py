@@ -19,6 +19,8 @@ from mvplug.numerics.probability import Probability, Quadrant
 class Frank(Archimedean):
     """φ(t) = -log((exp(-θt) - 1) / (exp(-θ) - 1)): no tail dependence. θ < 0 needs dim=2."""
 
+    # The Côte-Nord study, equation 23.
+
     name: ClassVar[str] = "frank"
     max_dim: ClassVar[int] = 12
     kernels: ClassVar[Kernels] = Kernels(api_version=1, **CAPSULES)

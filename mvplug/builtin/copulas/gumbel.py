@@ -19,6 +19,10 @@ from mvplug.numerics.probability import BOTH_ABOVE, Probability, Quadrant
 class Gumbel(Archimedean):
     """φ(t) = (-log t)^θ, θ >= 1: an extreme-value copula, dependent in the upper tail."""
 
+    # Chebana and Ouarda (2011), equation 7.
+    # Chebana and Ouarda (2007), equations 11, 12 and 23.
+    # Chebana and Ouarda (2009), equation 8.
+
     name: ClassVar[str] = "gumbel"
     max_dim: ClassVar[int] = 12
     kernels: ClassVar[Kernels] = Kernels(api_version=1, draws=3, **CAPSULES)
@@ -42,6 +46,8 @@ class Gumbel(Archimedean):
         return [log_polynomial(row, log_depth) - t.depth - k * log_s for k, row in rows.items()]
 
     def kendall_tau(self) -> Any:
+        # Chebana and Ouarda (2011), equation 9.
+        # Chebana and Ouarda (2009), equation 11.
         return np.asarray(1 - 1 / self.theta)
 
     def corner_dependence(self, above: Quadrant) -> float:
@@ -50,4 +56,6 @@ class Gumbel(Archimedean):
     @staticmethod
     def match_pearson(correlation: Array) -> Array:
         """Gumbel and Mustafi (1967); it holds only where both margins are Gumbel laws."""
+        # Chebana and Ouarda (2011), equation 8.
+        # Chebana and Ouarda (2009), equation 10.
         return 1 / np.sqrt(np.maximum(1 - correlation, 1e-300))

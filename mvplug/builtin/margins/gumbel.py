@@ -13,6 +13,10 @@ from mvplug.margins.base import Margin
 class Gumbel(Margin):
     """F(x) = exp(-exp(-(x - loc) / scale)), the law of maxima with an exponential tail."""
 
+    # Chebana and Ouarda (2011), equation 6.
+    # Chebana and Ouarda (2007), equation 22.
+    # Chebana and Ouarda (2009), equation 7.
+
     name = "gumbel"
     loc: float = parameter()
     scale: float = parameter(above=0)

@@ -30,6 +30,8 @@ from mvplug.samples.observations import even_offsets
 from mvplug.samples.sample import Sample
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mvplug.inference.fitting import JointFit
 
 
@@ -165,7 +167,7 @@ class ChangingFit:
             )
         return draw_replicates(self._law, self._choices, self._last, self.n, count, stream)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each coefficient, in the units of the data and of its covariate.
 
         `parameter` shows the link, and a constant is the predictor where every covariate is 0.
@@ -184,7 +186,7 @@ class ChangingFit:
             rows += tables.coefficient_rows(name, fit, covariance)
         return frame(rows)
 
-    def forms(self) -> Any:
+    def forms(self) -> "pd.DataFrame":
         """A row for each family and form of each part, with its `weight` in the intervals.
 
         `steady_aic`, `lr` and `pvalue` compare it with the same family without covariates.
@@ -195,7 +197,7 @@ class ChangingFit:
         """
         return frame([r for name, c in self._choices.items() for r in tables.form_rows(name, c)])
 
-    def residuals(self) -> Any:
+    def residuals(self) -> "pd.DataFrame":
         """The normal score of each value's fitted probability, beside its year and covariates.
 
         If the model is right they are standard normal, with no pattern. A value that is known
@@ -210,7 +212,7 @@ class ChangingFit:
             columns[name] = np.where(exact, self._scores(name), np.nan)
         return frame(columns)
 
-    def residual_tests(self, *, nsim: int = 200, rng: Rng = None) -> Any:
+    def residual_tests(self, *, nsim: int = 200, rng: Rng = None) -> "pd.DataFrame":
         """Tests of each margin's residuals, whose p-values allow for the fitting.
 
         Parameters

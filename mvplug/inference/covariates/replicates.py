@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mvplug._base.arrays import Array
+from mvplug._base.arrays import Array, Points
 from mvplug.changing import life_design
 from mvplug.changing.forms import Form
 from mvplug.changing.law import ChangingLaw, Conditions
@@ -22,6 +22,7 @@ from mvplug.inference.plausible import allocate
 from mvplug.inference.replicates import Interval, Replicates
 from mvplug.joint import kinds
 from mvplug.joint.law import Joint
+from mvplug.registry.criteria import WeightLike
 
 METHOD = "posterior with flat priors"
 _RARE = 0.01  # the chance of the quantile by which the margins' draws are paired
@@ -276,7 +277,7 @@ class LifeReplicates:
     def _tabled(self) -> list[Lives]:
         return [lives.with_tabled_margins() for lives in self._lives]
 
-    def risk_interval(self, x: Any, *, kind: str, level: float = 0.9) -> Interval:
+    def risk_interval(self, x: Points, *, kind: str, level: float = 0.9) -> Interval:
         """For `DesignLife.risk`, with this confidence level.
 
         Parameters
@@ -328,7 +329,7 @@ class LifeReplicates:
         risk: float,
         *,
         kind: str,
-        weight: Any = "most-likely",
+        weight: WeightLike = "most-likely",
         bounds: Mapping[str, Any] | None = None,
         level: float = 0.9,
     ) -> Interval:

@@ -16,6 +16,8 @@ from mvplug.regional.records import Records
 from mvplug.regional.ungauged.regression import Regression
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mvplug.regional.growth.fitting import RegionalFit
 
 
@@ -73,7 +75,7 @@ class Assessment:
                     "rrmse": np.sqrt(square),
                 }
 
-    def summary(self) -> Any:
+    def summary(self) -> "pd.DataFrame":
         """The regional bias, absolute bias and RRMSE, for each variable and for the curve.
 
         Returns
@@ -82,7 +84,7 @@ class Assessment:
         """
         return frame(self._scores())
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each case and site.
 
         Returns

@@ -29,6 +29,8 @@ from mvplug.regional.screening.spread import spread
 from mvplug.regional.ungauged.regression import Prediction
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mvplug.regional.growth.fitting import RegionalFit
 
 _METHOD = "inverted regional bootstrap"
@@ -63,7 +65,11 @@ class _Laws:
     nsim: int
 
     def replicates(self, shifts: Array | None = None) -> Replicates:
-        """With these departures (B, K), or with none."""
+        """The replicates of the growth law, each moved by a site's departure from the region.
+
+        A row of `shifts` (B, K) holds a change in each margin's coordinates, and last one in the
+        strength of dependence. Without `shifts` they are the region's own laws.
+        """
         count, sizes = len(self.refits.ok), [own[0].size for own in self.curves]
         shifts = np.zeros((count, sum(sizes) + 1)) if shifts is None else shifts
         *by_margin, strength = np.split(shifts, np.cumsum(sizes), axis=1)
@@ -180,7 +186,7 @@ class RegionalReplicates:
         return self._laws.replicates(draws) if draws.any() else self.growth
 
     def _unscaled(self, site: Any) -> Replicates:
-        """The growth laws of a site."""
+        """The replicates of a site's growth law, before they are multiplied by its index floods."""
         if not self._fit._has_own_law(site):
             return self._local
         return self._laws.replicates(self._own_departures(site))
@@ -222,7 +228,7 @@ class RegionalReplicates:
         shape = (len(self._laws.refits.ok), 1)
         return years * count / np.random.default_rng([self._seed, 1]).gamma(count + 0.5, size=shape)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """One row.
 
         Returns
@@ -326,7 +332,7 @@ def _gathered(
 
 
 def _variability_columns(fit: "RegionalFit") -> Array:
-    """Where each margin's first coordinate stands among the departures."""
+    """For each variable, the column of the departures that holds the change in its log L-CV."""
     return np.cumsum([0, *(fit._estimator.curves(j).size for j in range(fit.growth.dim - 1))])
 
 

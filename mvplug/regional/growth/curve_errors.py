@@ -1,6 +1,6 @@
 """How far an estimated quantile curve lies from the true one (Chebana and Ouarda 2009)."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -10,6 +10,9 @@ from mvplug._base.checks import check_choice, check_count, check_number
 from mvplug._base.errors import InputError
 from mvplug.joint.curves import curve_ends, ordinates
 from mvplug.joint.law import Joint
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SPANS = ("shared", "union")
 
@@ -42,7 +45,7 @@ class CurveErrors:
         """The root mean square of `l1` (equation 15), as a fraction."""
         return float(np.sqrt(np.mean(self.l1[self.shared] ** 2))) if self.shared.any() else np.nan
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each curve.
 
         Returns
@@ -105,6 +108,9 @@ def pointwise_errors(
     >>> errors.round(3).tolist()
     [[0.1, 0.1, 0.1]]
     """
+    # Chebana and Ouarda (2011), equation 11.
+    # Chebana and Ouarda (2009), equation 12.
+    # The Côte-Nord study, equation 18.
     if (estimate.dim, truth.dim) != (2, 2) or estimate.names != truth.names:
         raise InputError(
             f"Curves are compared for the same two variables, not for ({', '.join(estimate.names)})"
@@ -172,6 +178,9 @@ def curve_errors(
     >>> round(float(mv.study.curve_errors(law.scaled([1, 1.1]), law, 0.9).bias), 3)
     0.1
     """
+    # Chebana and Ouarda (2011), equations 12 and 13.
+    # Chebana and Ouarda (2009), equations 13 and 14.
+    # The Côte-Nord study, equations 20 and 21.
     x, errors = pointwise_errors(estimate, truth, p, event=event, cut=cut, size=size, span=span)
     sizes = np.abs(errors)
     rms = np.sqrt(np.square(errors).mean(axis=1))

@@ -36,6 +36,7 @@ class SiteFits(NamedTuple):
 
     def average(self, lengths: Array) -> tuple[Array, Array]:
         """Equation 5 of Chebana and Ouarda (2009) over the sites that have a fit, if any has."""
+        # The Côte-Nord study, equation 15.
         found = self.ok.sum(axis=1) > 0
         weights = (self.ok | ~found[:, None]) * lengths
         return np.einsum("bsk,bs->bk", self.vectors, weights / weights.sum(axis=1)[:, None]), found

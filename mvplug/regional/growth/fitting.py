@@ -37,10 +37,13 @@ from mvplug.regional.growth.pilot import pilot_regions
 from mvplug.regional.growth.site_choices import SiteChoices, choose_by_site
 from mvplug.regional.records import SCALES, SITE_NAME
 from mvplug.regional.ungauged.regression import Prediction, Regression
+from mvplug.registry.criteria import WeightLike
 from mvplug.samples.direction import mask_of
 from mvplug.samples.sample import of_columns
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mvplug.regional.region import Region
 
 
@@ -102,6 +105,8 @@ class RegionalFit:
         Joint
             The growth law times the site's index floods, in the variables' units.
         """
+        # Chebana and Ouarda (2009), equations 1 and 6.
+        # The Côte-Nord study, equations 9 and 17.
         law = self._growth_at(site).scaled(self._index_at(site), units=self.region.units)
         return attrs.evolve(law, interarrival=self._interarrival_at(site))
 
@@ -211,7 +216,7 @@ class RegionalFit:
         *,
         kind: str,
         site: Any = None,
-        weight: Any = "most-likely",
+        weight: WeightLike = "most-likely",
         bounds: Mapping[str, Any] | None = None,
         level: float = 0.9,
         nsim: int = DEFAULT_NSIM,
@@ -286,7 +291,7 @@ class RegionalFit:
         p = check_number(p, "The probability p", 0, 1)
         return assess(self, regression, p, cut, check_choice(span, SPANS, "span"))
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each parameter of the growth law.
 
         Returns

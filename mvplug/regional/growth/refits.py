@@ -46,7 +46,11 @@ class Refits(NamedTuple):
 
 @attrs.frozen(eq=False)
 class _Inverter:
-    """Finds the true coordinates of one family for variable j."""
+    """Finds, for one variable and family, the true growth curve that would give the observed fit.
+
+    A curve is described by its coordinates: its L-moment ratios, with the logarithm of the first.
+    `target` holds those estimated from the real records.
+    """
 
     estimator: GrowthEstimator
     j: int
@@ -72,7 +76,11 @@ class _Inverter:
         return found, ok & np.isfinite(found).all(axis=1)
 
     def solve(self, ranks: Array) -> tuple[Array, Array, Array, Array]:
-        """The truths, which exist, the index floods under them, and the floods under the fit."""
+        """For each simulated region, move the true coordinates until its estimate meets `target`.
+
+        Returns those coordinates, a mask of the regions in which this worked, the sites' sample
+        index floods under them, and the simulated floods before any move.
+        """
         curves, count = self.estimator.curves(self.j), len(ranks)
         truth, ok, floods = np.tile(self.target, (count, 1)), np.ones(count, dtype=bool), []
         with np.errstate(all="ignore"), tolerating_nan():
@@ -113,7 +121,7 @@ class Refitter:
         stream: np.random.Generator,
         workers: int,
     ) -> Refits:
-        """`count` regions with this copula."""
+        """Simulate `count` regions whose variables are joined by this copula, and refit each."""
         task = partial(self._chunk, copula, concurrence.joining(copula))
         size = max(1, _VALUES_A_CHUNK // (copula.dim * int(self.lengths.sum())))
         label = "Regional bootstrap"

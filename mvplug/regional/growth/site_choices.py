@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -22,6 +22,8 @@ from mvplug.numerics.probability import Probability
 from mvplug.samples.sample import of_columns
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mvplug.regional.growth.fitting import RegionalFit
 
 _ACCEPTABLE = 4.0  # in AIC, as in `select_copula`
@@ -57,7 +59,7 @@ class SiteChoices:
             parts.setdefault(row.part, []).extend([row.best] if row.best else [])
         return {part: dict(Counter(sorted(best)).most_common()) for part, best in parts.items()}
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each site and part.
 
         Returns

@@ -1,7 +1,7 @@
 """Which sites stand apart from the rest (Chebana and Ouarda 2007, section 3.1)."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -12,6 +12,9 @@ from mvplug._base.errors import InputError
 from mvplug.regional.records import Records
 from mvplug.regional.screening.spread import ratio_matrices
 from mvplug.registry.criteria import Norm
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SIGNIFICANT = 0.05
 _FEWEST_SITES = 5  # S is singular with three, and with four every site has the same D
@@ -44,7 +47,7 @@ class Discordancy:
             found = self.pvalues <= SIGNIFICANT
         return tuple(site for site, flagged in zip(self.sites, found, strict=True) if flagged)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each site.
 
         Returns

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -13,6 +13,9 @@ from mvplug.regional.records import Records
 from mvplug.regional.screening.null import Null, Shuffled
 from mvplug.regional.screening.spread import dispersions
 from mvplug.registry.criteria import Norm
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 VERDICTS = ("homogeneous", "possibly heterogeneous", "heterogeneous")
 _Z_FAMILIES = ("glo", "gev", "gno", "pearson3", "gpa")
@@ -85,7 +88,7 @@ class Heterogeneity:
         """The joint H dilutes a difference in one margin, so a region must pass each one too."""
         return max(self.H, *(float(own.H[0]) for own in self.by_variable.values()))
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for the variables jointly, if there are several, and one for each.
 
         Returns
@@ -132,7 +135,7 @@ class WithoutEach:
         """H by the site left out."""
         return {site: result.H for site, result in self.results.items()}
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each site left out.
 
         Returns

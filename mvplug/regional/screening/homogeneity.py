@@ -1,7 +1,7 @@
 """One calibrated test of homogeneity, which says what differs."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -14,6 +14,9 @@ from mvplug.regional.records import Records
 from mvplug.regional.screening.discordancy import SIGNIFICANT
 from mvplug.regional.screening.null import Null, Shuffled
 from mvplug.regional.screening.spread import average, ratio_matrices, spread
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _STEP = 0.02
 _TIE = 1e-9  # orders the regions in which no margin has an excess
@@ -36,7 +39,7 @@ class HomogeneityTest:
         """The parts that differ between sites at the 5% level."""
         return tuple(name for name, p in self.adjusted.items() if p <= SIGNIFICANT)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each part.
 
         Returns

@@ -12,6 +12,8 @@ from mvplug.regional.records import SITE_NAME, match_site
 from mvplug.regional.ungauged.attributes import Attributes, Target, read_catchments
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mvplug.regional.region import Region
 
 
@@ -30,7 +32,7 @@ class Influence:
     def sites(self) -> tuple[str, ...]:
         return self.region.sites
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each gauge, nearest first, with the H of the region that ends with it.
 
         Returns

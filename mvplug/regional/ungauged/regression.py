@@ -1,7 +1,7 @@
 """The index floods of an ungauged site, by log-linear regression on catchment attributes."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -13,6 +13,9 @@ from mvplug._base.errors import FitError, InputError, warn
 from mvplug.regional.records import Records
 from mvplug.regional.ungauged.attributes import Attributes, Catchments, Target, read_catchments
 from mvplug.regional.ungauged.stepwise import LeastSquares, Step, choose
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -67,7 +70,7 @@ class Prediction:
         normal = rng.standard_normal((count, len(sd))) @ root * sd
         return np.exp(normal / np.sqrt(rng.chisquare(self._degrees, (count, 1)) / self._degrees))
 
-    def to_frame(self, level: float = 0.9) -> Any:
+    def to_frame(self, level: float = 0.9) -> "pd.DataFrame":
         """A row for each variable.
 
         Parameters
@@ -282,7 +285,7 @@ class Regression:
             degrees,
         )
 
-    def scores(self) -> Any:
+    def scores(self) -> "pd.DataFrame":
         """A row for each variable, with its equation and its leave-one-out scores.
 
         Returns
@@ -293,7 +296,7 @@ class Regression:
         columns = names | {"equation": self.equations}
         return frame({"variable": self.names} | {k: list(v.values()) for k, v in columns.items()})
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each term, with its coefficient for each variable.
 
         Returns
