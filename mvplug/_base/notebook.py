@@ -34,4 +34,6 @@ def _text(value: object) -> str:
     """Five significant digits, and no exponent for a large volume."""
     if isinstance(value, float):
         return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.5g}"
+    if isinstance(value, dict):
+        return ", ".join(f"{_text(name)} = {_text(item)}" for name, item in value.items())
     return printable(str(value))

@@ -28,7 +28,7 @@ class TwoSidedReplicates:
     Examples
     --------
     >>> import mvplug as mv
-    >>> rivers = mv.example_flows(sites=2, years=20)
+    >>> rivers = mv.example_flows(sites=2, years=40)
     >>> found = mv.analyse_two_sided(
     ...     rivers, copula="frank", kinds="and", return_periods=10, tests=False, nsim=40, rng=1
     ... )

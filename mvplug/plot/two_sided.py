@@ -43,7 +43,7 @@ def two_sided_curve(
     Examples
     --------
     >>> import mvplug as mv
-    >>> rivers = mv.example_flows(sites=2, years=20)
+    >>> rivers = mv.example_flows(sites=2, years=40)
     >>> found = mv.analyse_two_sided(
     ...     rivers, copula="gumbel", kinds="and", return_periods=100, tests=False, intervals=False
     ... )
@@ -105,7 +105,7 @@ def dependence_by_lag(
     Examples
     --------
     >>> import mvplug as mv
-    >>> rivers = mv.example_flows(sites=2, years=20)
+    >>> rivers = mv.example_flows(sites=2, years=40)
     >>> found = mv.analyse_two_sided(
     ...     rivers, copula="gumbel", kinds="and", return_periods=100, tests=False, intervals=False
     ... )

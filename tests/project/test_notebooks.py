@@ -28,10 +28,10 @@ class Page(HTMLParser):
 
 @pytest.fixture(scope="module")
 def results():
-    flows = mv.example_flows(sites=3, years=20)
+    flows = mv.example_flows(sites=3, years=40)
     long = mv.extract_events(flows).to_frame()[["site", "year", "peak", "volume"]]
     long = long.rename(columns={"peak": NAME}).assign(site=long["site"] + NAME)
-    one, columns = long[:20], [NAME, "volume"]
+    one, columns = long[:40], [NAME, "volume"]
     named = {"margins": "gumbel", "copula": "gumbel", "kinds": "or", "intervals": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mv.MvplugWarning)
@@ -44,7 +44,7 @@ def results():
             mv.fit_joint(one, "gumbel", columns=["volume"], covariates={"volume.loc": "year"}),
             mv.Region.from_table(long, columns).fit("gumbel", "gumbel"),
             mv.analyse_site(one, columns, tests=False, **named),
-            mv.analyse_sites(long[:40], columns, tests=False, **named),
+            mv.analyse_sites(long[:80], columns, tests=False, **named),
             mv.analyse_region(long, columns, nsim=20, rng=1, **named),
             mv.analyse_two_sided(
                 flows.assign(site=flows["site"] + NAME),
