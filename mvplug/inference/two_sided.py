@@ -30,14 +30,14 @@ class TwoSidedReplicates:
     >>> import mvplug as mv
     >>> rivers = mv.example_flows(sites=2, years=40)
     >>> found = mv.analyse_two_sided(
-    ...     rivers, copula="frank", kinds="and", return_periods=10, tests=False, nsim=40, rng=1
+    ...     rivers, copula="frank", kinds="and", return_periods=100, tests=False, nsim=40, rng=1
     ... )
     >>> replicates, event = found.replicates, found.design_events[0].event
-    >>> replicates.quantile_interval(10).low.shape, replicates.design_interval(event).low.shape
+    >>> replicates.quantile_interval(100).low.shape, replicates.design_interval(event).low.shape
     ((2,), (2,))
     >>> round(float(replicates.return_period_interval(event.point, kind="and").estimate))
-    10
-    >>> replicates.curve_band(10, kind="and", size=3).high.shape
+    100
+    >>> replicates.curve_band(100, kind="and", size=3).high.shape
     (3, 2)
     """
 

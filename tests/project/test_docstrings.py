@@ -19,12 +19,14 @@ PROTOCOL = re.compile(
     r"precise_\w+|\w*stack_\w+|\w+_search_scale|search_\w+|match_\w+|\w+_vector|vector_fields"
     r"|with_fields|with_parameters|from_keywords|parameter_bounds|check_dim|transform_uniforms"
     r"|kendall_is_exact|equivalent_vine|corner_dependence|pair_copula|rank_likelihood"
+    r"|level_function"
     r"|generator_is_monotone|estimate_parameters|fit_obstacle|fitted_loglik|multiplied_by"
     r"|has_infinite_mean|error_at|options_for|refusal|logit_\w+"
 )
 # Methods that only mvplug's own modules call.
 INTERNAL = re.compile(
     r"Probability\.\w+|TwoSidedReplicates\.of|TwoSidedLaw\.(rate\w*|own_\w+|least_\w+|log_density)"
+    r"|TwoSidedLaw\.in_sample"
 )
 # Users are given these, and do not construct them.
 GIVEN = {*mv.results.__all__, "InputFile", "Observations", "Sample"}
