@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
-import numpy as np
 
 from mvplug._base.arrays import Array, frame
 from mvplug._base.errors import InputError
@@ -131,7 +130,7 @@ def _meaning(
     if threshold is not None and (table[key(peak)] < threshold).any():
         raise InputError("Design hydrographs are of floods, and these events are droughts.")
     # A table that mvplug wrote by the window rule has the window as every event's duration.
-    windows = np.unique(table["duration"]) if "duration" in table and threshold is None else ()
+    windows = list(set(table["duration"])) if "duration" in table and threshold is None else []
     if len(windows) == 1 and float(windows[0]).is_integer():
         return Volume(days=int(windows[0])), factor
     return Volume(threshold=threshold), factor

@@ -156,7 +156,7 @@ def take_storms(pair: Pair, rule: Rule, thresholds: Mapping[str, float]) -> Stor
         f"A storm lasts until its series has been below its threshold for {separation:g} d. Its "
         f"peak is paired with the other series' largest value within {lag:g} d."
     )
-    shared = _in_both(*(np.asarray(sample.dates) for sample in samples), lag)
+    shared = _in_both([np.asarray(sample.dates) for sample in samples], lag)
     return Storms(
         pair, (samples[0], samples[1]), (positions[0], positions[1]), years, shared, lag, text
     )
@@ -196,9 +196,9 @@ def _years_with_both(*axes: Axis) -> float:
     return float(np.isfinite(coarse.values[steps]).sum() * fine.step / _YEAR)
 
 
-def _in_both(first: Array, second: Array, lag: float) -> int:
+def _in_both(peaks: Sequence[Array], lag: float) -> int:
     """How many peaks have one of the other series within the lag, by the day."""
-    days = [dates.astype("datetime64[D]").astype(int) for dates in (first, second)]
+    days = [dates.astype("datetime64[D]").astype(int) for dates in peaks]
     close = np.abs(days[0][:, None] - days[1]) <= lag
     return int(min(close.any(axis=0).sum(), close.any(axis=1).sum()))
 

@@ -66,7 +66,7 @@ class Bounds:
             elif math.isfinite(limit):
                 value = np.where(np.abs(value - limit) < 1e-14, limit, value)
             ends.append(limit)
-        return np.asarray(np.clip(value, *ends))
+        return np.asarray(np.clip(value, ends[0], ends[1]))
 
     def _poles(self) -> tuple[float, float]:
         """Where the search scale is infinite: on an open limit, or beyond a closed one."""

@@ -53,6 +53,10 @@ def _two_laws(laws: Sequence[Joint]) -> tuple[Joint, Joint]:
     return pair[0], pair[1]
 
 
+def _as_dict(rise: Mapping[str, float] | None) -> dict[str, float]:
+    return dict(rise or {})
+
+
 class _Tables(NamedTuple):
     """Logarithms (B, nodes) at `_LOG_S`, before the variables are rescaled."""
 
@@ -102,9 +106,7 @@ class TwoSidedLaw:
     """
 
     laws: tuple[Joint, Joint] = attrs.field(converter=_two_laws)
-    rise: dict[str, float] = attrs.field(
-        default=None, kw_only=True, converter=lambda x: dict(x or {})
-    )
+    rise: dict[str, float] = attrs.field(default=None, kw_only=True, converter=_as_dict)
 
     def __attrs_post_init__(self) -> None:
         for name, amount in self.rise.items():

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mvplug.report import wording as say
-from mvplug.report.blocks import Block, Facts, Heading, Section, Table, Text
+from mvplug.report.blocks import Block, Cell, Facts, Heading, Section, Table, Text
 
 Data = dict[str, Any]
 
@@ -50,7 +50,7 @@ def _plain(value: Any) -> str:
 def _posterior(data: Data, labels: dict[str, str]) -> Iterator[Block]:
     if not (found := data.get("posterior")):
         return
-    rows = [
+    rows: list[list[Cell]] = [
         [
             say.years(row["return_period"]),
             labels[row["variable"]],

@@ -244,7 +244,9 @@ def _design_rows(
                 "the structure with the whole ensemble."
             )
     return tuple(
-        DesignRow(event, paired and paired.design_interval(event, level=settings.level), None)
+        DesignRow(
+            event, paired.design_interval(event, level=settings.level) if paired else None, None
+        )
         for event in events
     )
 
@@ -272,7 +274,9 @@ def _given_events(
     for (label, point), kind in product(points, kinds):
         beyond = point >= law.thresholds
         if beyond.all() if kind == "or" else beyond.any():
-            interval = paired and paired.return_period_interval(point, kind=kind, level=level)
+            interval = (
+                paired.return_period_interval(point, kind=kind, level=level) if paired else None
+            )
             period = float(law.return_period(point, kind=kind))
             found.append(GivenEvent(label, point, kind, period, interval))
     return tuple(found)
