@@ -29,5 +29,12 @@ def mvplug_weights() -> list[mv.Weight]:
 
 @mv.hookimpl
 def mvplug_responses() -> list[mv.Response]:
-    parts = {"routing": level_of_hydrograph, "error": lambda level: _ROUTING_ERROR}
-    return [mv.Response("highest-level", level_response, unit="m", **parts)]
+    return [
+        mv.Response(
+            "highest-level",
+            level_response,
+            unit="m",
+            routing=level_of_hydrograph,
+            error=lambda level: _ROUTING_ERROR,
+        )
+    ]
