@@ -38,7 +38,7 @@ class DesignRow:
     alternatives: Alternatives | None
 
 
-@attrs.frozen(eq=False, repr=False, slots=False)
+@attrs.frozen(eq=False, repr=False)
 class SiteAnalysis:
     """The result of `analyse_site`."""
 
