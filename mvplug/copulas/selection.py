@@ -1,6 +1,6 @@
 """Ranking copula families on one record."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -263,15 +263,36 @@ def select_for_values(
     if len(results) > 1 and any(fit.model._is_singular() for fit, _ in results):
         u = pseudo_observations(values)  # only a smoothed likelihood can compare them all
         results = [(attrs.evolve(f, loglik=smoothed_loglik(f.model, u)), t) for f, t in results]
-    results.sort(key=lambda result: round(getattr(result[0], criterion), 8))
-    limit = getattr(results[0][0], criterion) + _SUPPORTED
-    ranking = tuple(
-        RankedCopula(fit, test, getattr(fit, criterion) <= limit and not _is_rejected(test))
-        for fit, test in results
-    )
+    ranking = _ranked(results, criterion)
     warn_if_at_bound(ranking[0].fit)
     _warn_if_rejected(ranking)
     return CopulaSelection(ranking, skipped, criterion)
+
+
+def ranked_anew(
+    selection: CopulaSelection, refit: Callable[[CopulaFit], CopulaFit], subject: str
+) -> CopulaSelection:
+    """The ranking by AIC once each family is refitted to the `subject`. Any tests are kept."""
+    results, skipped = [], dict(selection.skipped)
+    for row in selection.ranking:
+        try:
+            results.append((refit(row.fit), row.test))
+        except FitError as error:
+            skipped[row.fit.model._label] = str(error)
+    if not results:
+        raise FitError(f"No copula could be fitted to {subject}. {' '.join(skipped.values())}")
+    return attrs.evolve(selection, ranking=_ranked(results, "aic"), skipped=skipped)
+
+
+def _ranked(
+    results: Sequence[tuple[CopulaFit, CopulaTest | None]], criterion: str
+) -> tuple[RankedCopula, ...]:
+    results = sorted(results, key=lambda result: round(getattr(result[0], criterion), 8))
+    limit = getattr(results[0][0], criterion) + _SUPPORTED
+    return tuple(
+        RankedCopula(fit, test, getattr(fit, criterion) <= limit and not _is_rejected(test))
+        for fit, test in results
+    )
 
 
 def _is_rejected(test: CopulaTest | None) -> bool:

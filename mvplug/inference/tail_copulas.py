@@ -17,7 +17,7 @@ from mvplug._base.errors import FitError, collect_warnings, tolerating_nan
 from mvplug.copulas.base import Copula
 from mvplug.copulas.estimators import pseudo_observations
 from mvplug.copulas.fitting import CopulaFit, dependent_values, fit_values
-from mvplug.copulas.selection import CopulaSelection, RankedCopula, select_for_values
+from mvplug.copulas.selection import CopulaSelection, ranked_anew, select_for_values
 from mvplug.inference.thresholds import tail_share
 from mvplug.numerics.newton import finite_or_lowest, maximise
 from mvplug.numerics.probability import Probability
@@ -25,7 +25,6 @@ from mvplug.registry.criteria import Estimator
 from mvplug.samples.sample import Sample
 
 _MOST_SHARE = 0.6  # of the events; even a snowmelt river has some minor ones
-_SUPPORTED = 4.0  # in AIC, as in the ranking of copulas
 _AT_BOUND = 1e-6
 
 
@@ -45,19 +44,8 @@ def by_large_events(sample: Sample, candidates: Any) -> CopulaSelection:
     estimator = Estimator(
         "mpl", partial(_estimate, level), fits="copula", batched=True, label=label
     )
-    fits, skipped = [], dict(first.skipped)
-    for row in first.ranking:
-        try:
-            fits.append(_refitted(row.fit, estimator, level))
-        except FitError as error:
-            skipped[row.fit.model._label] = str(error)
-    if not fits:
-        raise FitError(
-            f"No copula could be fitted to the large events. {' '.join(skipped.values())}"
-        )
-    fits.sort(key=lambda fit: round(fit.aic, 8))
-    ranking = tuple(RankedCopula(fit, None, fit.aic <= fits[0].aic + _SUPPORTED) for fit in fits)
-    return CopulaSelection(ranking, skipped, "aic")
+    refit = partial(_refitted, estimator=estimator, level=level)
+    return ranked_anew(first, refit, "the large events")
 
 
 def _refitted(fit: CopulaFit, estimator: Estimator, level: float) -> CopulaFit:

@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from mvplug._base.arrays import Array
-from mvplug._base.errors import FitError, InputError
+from mvplug._base.errors import InputError
 from mvplug.copulas.base import Copula
 from mvplug.copulas.estimators import fit_by, parameter_labels, pseudo_observations
 from mvplug.copulas.fitting import CopulaFit, fit_values
-from mvplug.copulas.selection import CopulaSelection
+from mvplug.copulas.selection import CopulaSelection, ranked_anew
 from mvplug.inference.likelihood import JointLikelihood
 from mvplug.inference.replicates import Replicates
 from mvplug.joint.law import Joint
@@ -24,8 +24,6 @@ from mvplug.registry.criteria import Estimator
 from mvplug.samples.sample import Sample, without_rows
 from mvplug.samples.screening import FEWEST_ZEROS
 
-_SUPPORTED = 4.0  # in AIC, as in the ranking of copulas
-_REJECTED = 0.05
 _AT_BOUND = 1e-6
 
 
@@ -160,23 +158,7 @@ def allowing_for_zeros(selection: CopulaSelection) -> CopulaSelection:
 
     The tests stand, as their simulated records were given the same ties.
     """
-    rows, skipped = [], dict(selection.skipped)
-    for row in selection.ranking:
-        try:
-            rows.append(attrs.evolve(row, fit=_refitted(row.fit)))
-        except FitError as error:
-            skipped[row.fit.model._label] = str(error)
-    if not rows:
-        raise FitError(f"No copula could be fitted to the zeros. {' '.join(skipped.values())}")
-    rows.sort(key=lambda row: round(row.fit.aic, 8))
-    limit = rows[0].fit.aic + _SUPPORTED
-    ranking = tuple(
-        attrs.evolve(
-            r, acceptable=r.fit.aic <= limit and not (r.test and r.test.pvalue < _REJECTED)
-        )
-        for r in rows
-    )
-    return attrs.evolve(selection, ranking=ranking, skipped=skipped)
+    return ranked_anew(selection, _refitted, "the zeros")
 
 
 def _refitted(fit: CopulaFit) -> CopulaFit:
